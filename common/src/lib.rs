@@ -1,0 +1,10 @@
+//! What Ovate's coordinator and executors share.
+//!
+//! This crate is internal to Ovate and changes without notice. Use `ovate`,
+//! `ovate-client` or `ovate-segment`.
+
+mod error;
+mod registry;
+
+pub use error::{Error, ErrorKind, Result, nearest};
+pub use registry::Registry;

@@ -1,0 +1,7 @@
+//! Apache Druid's segment format, to and from Arrow.
+
+mod error;
+
+pub use arrow;
+
+pub use error::{Error, ErrorKind, Result};
