@@ -1,1 +1,7 @@
+//! Submits jobs to an Ovate coordinator.
 
+mod event;
+
+pub use arrow;
+
+pub use event::{Event, Progress, Summary};

@@ -1,1 +1,29 @@
-//! This crate is internal to Ovate and changes without notice.
+//! The messages of Ovate's job service, generated from the `.proto` files beside this crate.
+//!
+//! The `.proto` files are a stable interface. This crate is internal to Ovate and changes
+//! without notice: use `ovate-client`.
+
+use std::fmt;
+
+#[allow(missing_docs, clippy::large_enum_variant)]
+mod generated {
+    tonic::include_proto!("ovate.v1");
+}
+
+pub use generated::*;
+
+impl fmt::Debug for Step {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Step")
+            .field("options", &self.options.keys())
+            .finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for IngestionSpec {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("IngestionSpec")
+            .field("path", &self.path)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,12 @@
+//! Compiles the `.proto` files with protox, so that nobody needs protoc.
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    println!("cargo::rerun-if-changed=ovate");
+    let descriptors = protox::compile(["ovate/v1/steps.proto"], ["."])?;
+    tonic_prost_build::configure()
+        .btree_map(".")
+        // Options and specs may hold secrets.
+        .skip_debug([".ovate.v1.Step", ".ovate.v1.IngestionSpec"])
+        .compile_fds(descriptors)?;
+    Ok(())
+}
