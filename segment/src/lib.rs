@@ -1,6 +1,7 @@
 //! Apache Druid's segment format, to and from Arrow.
 
 mod error;
+pub mod time;
 
 pub use arrow;
 
