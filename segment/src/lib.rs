@@ -1,8 +1,26 @@
 //! Apache Druid's segment format, to and from Arrow.
 
+mod column;
+mod column_type;
+mod container;
 mod error;
+mod index_spec;
+mod predicate;
+mod read;
+mod schema_merger;
 pub mod time;
+mod write;
 
 pub use arrow;
 
+pub use column_type::{ColumnType, DRUID_TYPE_KEY, TIME_COLUMN, time_field};
+pub use container::{ByteSource, SegmentFiles, zip_folder};
 pub use error::{Error, ErrorKind, Result};
+pub use index_spec::{
+    BitmapType, Compression, FormatVersion, IndexSpec, LongEncoding, StringEncoding,
+};
+pub use predicate::Predicate;
+pub use read::{
+    Batches, ColumnReport, ProjectionReport, ReadOptions, SectionReport, Segment, SegmentReport,
+};
+pub use schema_merger::SchemaMerger;

@@ -1,0 +1,28 @@
+//! One column of a segment, in row order and ready to encode.
+
+use arrow::array::{Float32Array, Float64Array, Int64Array, LargeBinaryArray, LargeStringArray};
+
+/// The values of one column.
+pub(crate) enum ColumnData {
+    Long(Int64Array),
+    Float(Float32Array),
+    Double(Float64Array),
+    String(StringData),
+    /// Each value in the stored form of the named type.
+    Complex {
+        type_name: String,
+        values: LargeBinaryArray,
+    },
+}
+
+/// A string column as a dictionary and ids.
+pub(crate) struct StringData {
+    /// The distinct values in UTF-16 order. Null comes first, if a row is null or an empty list.
+    pub(crate) dictionary: LargeStringArray,
+    /// Positions in `dictionary`: one for each row, or the values of all rows end to end.
+    pub(crate) ids: Vec<u32>,
+    /// For a multi-value column: row `r` has `ids[offsets[r]..offsets[r + 1]]`.
+    pub(crate) offsets: Option<Vec<u32>>,
+    /// Whether to write a bitmap for each value.
+    pub(crate) bitmap_index: bool,
+}

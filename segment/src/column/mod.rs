@@ -1,0 +1,6 @@
+//! Columns.
+#![allow(dead_code, unused_imports)]
+
+mod data;
+
+pub(crate) use data::{ColumnData, StringData};

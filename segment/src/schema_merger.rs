@@ -1,0 +1,138 @@
+//! One schema for many segments.
+
+use std::collections::HashMap;
+
+use arrow::datatypes::{Field, Schema};
+
+use crate::{ColumnType, Error, Result, TIME_COLUMN, time_field};
+
+/// Builds the union of segments' schemas: `__time`, then each column where it was first seen.
+///
+/// Different numbers widen to `DOUBLE`, a number with a string to `STRING`, and a single value with
+/// a multi-value string to a list. Any other mix is an error.
+#[derive(Debug, Default)]
+pub struct SchemaMerger {
+    columns: Vec<MergedColumn>,
+    positions: HashMap<String, usize>,
+}
+
+#[derive(Debug)]
+struct MergedColumn {
+    name: String,
+    column_type: ColumnType,
+    multi_value: bool,
+    /// A segment in which the column has `column_type`, or the narrower type that it grew from.
+    witness: (String, ColumnType),
+}
+
+impl SchemaMerger {
+    /// A merger that has seen no segment.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds the schema of one segment, whose name is used in errors.
+    pub fn add(&mut self, segment: &str, schema: &Schema) -> Result<()> {
+        let mut fields = schema.fields().iter().filter(|f| f.name() != TIME_COLUMN);
+        fields.try_for_each(|field| self.add_field(segment, field))
+    }
+
+    fn add_field(&mut self, segment: &str, field: &Field) -> Result<()> {
+        let (name, column_type) = (field.name(), ColumnType::of(field)?);
+        let multi_value = ColumnType::is_multi_value(field);
+        let Some(&position) = self.positions.get(name) else {
+            self.positions.insert(name.clone(), self.columns.len());
+            self.columns.push(MergedColumn {
+                name: name.clone(),
+                witness: (segment.to_owned(), column_type.clone()),
+                column_type,
+                multi_value,
+            });
+            return Ok(());
+        };
+        let column = &mut self.columns[position];
+        column.column_type = common_type(&column.column_type, &column_type).ok_or_else(|| {
+            let (other_segment, other_type) = &column.witness;
+            Error::invalid(format!(
+                "column `{name}` is {other_type} in segment `{other_segment}` and {column_type} in \
+                 segment `{segment}`; read their intervals separately"
+            ))
+        })?;
+        column.multi_value |= multi_value;
+        Ok(())
+    }
+
+    /// The merged schema.
+    pub fn finish(self) -> Schema {
+        let fields = self.columns.into_iter();
+        let fields = fields.map(|column| column.column_type.field(column.name, column.multi_value));
+        Schema::new([time_field()].into_iter().chain(fields).collect::<Vec<_>>())
+    }
+}
+
+/// The type that holds the values of both, if there is one.
+pub(crate) fn common_type(a: &ColumnType, b: &ColumnType) -> Option<ColumnType> {
+    use ColumnType::{Complex, Double, String};
+    match (a, b) {
+        _ if a == b => Some(a.clone()),
+        _ if a.is_numeric() && b.is_numeric() => Some(Double),
+        (String, other) | (other, String) if other.is_numeric() => Some(String),
+        (Complex(a), Complex(b)) if sketch_family(a) == sketch_family(b) => {
+            Some(Complex(sketch_family(a).to_owned()))
+        }
+        _ => None,
+    }
+}
+
+/// Druid has stored the same sketch under the names of its building and merging aggregators.
+fn sketch_family(name: &str) -> &str {
+    match name {
+        "thetaSketchBuild" | "thetaSketchMerge" => "thetaSketch",
+        "HLLSketchBuild" | "HLLSketchMerge" => "HLLSketch",
+        other => other,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn merge(a: Field, b: Field) -> Result<Field> {
+        let mut merger = SchemaMerger::new();
+        merger.add("one", &Schema::new(vec![time_field(), a]))?;
+        merger.add("two", &Schema::new(vec![time_field(), b]))?;
+        Ok(merger.finish().field(1).clone())
+    }
+
+    fn field(signature: &str) -> Field {
+        let column_type: ColumnType = signature.trim_end_matches('*').parse().unwrap();
+        column_type.field("c", signature.ends_with('*'))
+    }
+
+    #[test]
+    fn widens_either_way_round() {
+        for [a, b, merged] in [
+            ["LONG", "DOUBLE", "DOUBLE"],
+            ["LONG", "FLOAT", "DOUBLE"],
+            ["FLOAT", "STRING", "STRING"],
+            ["STRING", "STRING*", "STRING*"],
+            ["LONG", "STRING*", "STRING*"],
+            [
+                "COMPLEX<thetaSketchBuild>",
+                "COMPLEX<thetaSketch>",
+                "COMPLEX<thetaSketch>",
+            ],
+        ] {
+            assert_eq!(merge(field(a), field(b)).unwrap(), field(merged));
+            assert_eq!(merge(field(b), field(a)).unwrap(), field(merged));
+        }
+    }
+
+    #[test]
+    fn a_conflict_names_both_segments() {
+        let error = merge(field("STRING*"), field("ARRAY<STRING>"))
+            .unwrap_err()
+            .to_string();
+        assert!(error.contains("STRING in segment `one` and ARRAY<STRING> in segment `two`"));
+    }
+}
