@@ -5,6 +5,8 @@ mod column_type;
 mod container;
 mod error;
 mod index_spec;
+#[doc(hidden)]
+pub mod java;
 mod predicate;
 mod read;
 mod schema_merger;

@@ -2,11 +2,37 @@
 //!
 //! Druid's eternity spans 292 million years, far more than `chrono` holds, so the arithmetic is here.
 
+use std::sync::LazyLock;
+
 pub(super) const SECOND: i64 = 1000;
 pub(super) const MINUTE: i64 = 60 * SECOND;
 pub(super) const HOUR: i64 = 60 * MINUTE;
 pub(super) const DAY: i64 = 24 * HOUR;
 pub(super) const WEEK: i64 = 7 * DAY;
+
+pub(super) const MONTHS: [&str; 12] = [
+    "January",
+    "February",
+    "March",
+    "April",
+    "May",
+    "June",
+    "July",
+    "August",
+    "September",
+    "October",
+    "November",
+    "December",
+];
+pub(super) const WEEKDAYS: [&str; 7] = [
+    "Monday",
+    "Tuesday",
+    "Wednesday",
+    "Thursday",
+    "Friday",
+    "Saturday",
+    "Sunday",
+];
 
 /// The calendar repeats every 400 years, which hold this many days.
 const DAYS_PER_CYCLE: i64 = 146_097;
@@ -122,6 +148,13 @@ pub(super) fn split(millis: i64) -> (Date, i64) {
 pub(super) fn time_of_day(hour: i64, minute: i64, second: i64) -> Option<i64> {
     (hour < 24 && minute < 60 && second < 60)
         .then(|| hour * HOUR + minute * MINUTE + second * SECOND)
+}
+
+/// The year that ends in two digits, from 80 years ago to 19 years ahead, as in Joda-Time.
+pub(super) fn full_year(two_digits: i64) -> i64 {
+    static EARLIEST: LazyLock<i64> =
+        LazyLock::new(|| split(chrono::Utc::now().timestamp_millis()).0.year - 80);
+    *EARLIEST + (two_digits - *EARLIEST).rem_euclid(100)
 }
 
 fn days_in_month(year: i64, month: i64) -> i64 {

@@ -112,8 +112,9 @@ impl FromStr for Interval {
 
 /// Adds a period on the clock that `instant` is written in.
 fn shift(instant: &str, period: &str, times: i64) -> Result<i64> {
-    let offset = iso::parse(instant).and_then(|reading| reading.offset);
-    let zone = offset.map_or(Zone::UTC, Zone::Fixed);
+    let zone = iso::parse(instant)
+        .and_then(|reading| reading.zone)
+        .unwrap_or(Zone::UTC);
     Ok(period
         .parse::<Period>()?
         .add_to(parse_instant(instant)?, times, zone))

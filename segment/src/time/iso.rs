@@ -2,6 +2,7 @@
 
 use super::calendar::{self, Date, HOUR, MINUTE, SECOND};
 use super::scanner::Scanner;
+use super::zone::Zone;
 use crate::{Error, Result};
 
 /// Prints an instant as Druid does in segment ids and payloads: `2024-02-29T13:14:15.678Z`.
@@ -20,40 +21,42 @@ pub fn format_instant(millis: i64) -> String {
 
 /// Reads an ISO 8601 instant, from `2024` to `2024-02-29T13:14:15.678+01:00`. The default zone is UTC.
 pub fn parse_instant(text: &str) -> Result<i64> {
-    parse(text.trim()).and_then(Reading::in_utc).ok_or_else(|| {
-        Error::invalid(format!(
-            "`{text}` is not an ISO 8601 time, such as `2024-02-29` or `2024-02-29T13:14:15Z`"
-        ))
-    })
+    parse(text.trim())
+        .map(|reading| reading.instant(Zone::UTC))
+        .ok_or_else(|| {
+            Error::invalid(format!(
+                "`{text}` is not an ISO 8601 time, such as `2024-02-29` or `2024-02-29T13:14:15Z`"
+            ))
+        })
 }
 
-/// What a text says: a clock reading, and perhaps how far east of UTC that clock is.
+/// What a text says: a clock reading, and perhaps the zone of that clock.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Reading {
     pub(super) clock: i64,
-    pub(super) offset: Option<i64>,
+    pub(super) zone: Option<Zone>,
 }
 
 impl Reading {
-    fn in_utc(self) -> Option<i64> {
-        self.clock.checked_sub(self.offset.unwrap_or(0))
+    pub(super) fn instant(self, default_zone: Zone) -> i64 {
+        self.zone.unwrap_or(default_zone).instant_of(self.clock)
     }
 }
 
 pub(super) fn parse(text: &str) -> Option<Reading> {
     let mut scanner = Scanner::new(text);
     let date = date(&mut scanner)?;
-    let (mut time, mut offset) = (0, None);
+    let (mut time, mut zone) = (0, None);
     if scanner.take(b'T') || scanner.take(b' ') {
         if scanner.digits_ahead() > 0 {
             time = time_of_day(&mut scanner)?;
         }
         if !scanner.is_done() {
-            offset = Some(scanner.offset()?);
+            zone = Some(Zone::Fixed(scanner.offset()?));
         }
     }
     let clock = date.at(time)?;
-    scanner.is_done().then_some(Reading { clock, offset })
+    scanner.is_done().then_some(Reading { clock, zone })
 }
 
 /// Takes `2024`, `2024-02`, `2024-02-29`, `2024-060`, `2024-W09` or `2024-W09-4`.

@@ -31,6 +31,37 @@ impl<'a> Scanner<'a> {
         found
     }
 
+    /// Takes `text` if it is next, in either case.
+    pub(super) fn take_text(&mut self, text: &str) -> bool {
+        match self.rest.split_at_checked(text.len()) {
+            Some((next, rest)) if next.eq_ignore_ascii_case(text.as_bytes()) => {
+                self.rest = rest;
+                true
+            }
+            _ => false,
+        }
+    }
+
+    /// Takes the ASCII characters that pass `test`.
+    pub(super) fn take_while(&mut self, test: impl Fn(u8) -> bool) -> &'a str {
+        let length = self
+            .rest
+            .iter()
+            .take_while(|&&byte| byte.is_ascii() && test(byte))
+            .count();
+        let (taken, rest) = self.rest.split_at(length);
+        self.rest = rest;
+        str::from_utf8(taken).unwrap_or_default()
+    }
+
+    /// Takes one of `names`, whole or as its first three letters, and gives its place, counted from 1.
+    pub(super) fn name(&mut self, names: &[&str]) -> Option<i64> {
+        let place = names
+            .iter()
+            .position(|name| self.take_text(name) || self.take_text(&name[..3]))?;
+        Some(place as i64 + 1)
+    }
+
     /// How many digits are next.
     pub(super) fn digits_ahead(&self) -> usize {
         self.rest

@@ -54,7 +54,7 @@ impl Zone {
             Self::Named(zone) => zone
                 .offset_from_local_datetime(&nearest_datetime(clock))
                 .earliest()
-                .map_or_else(|| self.offset_at(clock - DAY), millis_east),
+                .map_or_else(|| self.offset_at(clock.saturating_sub(DAY)), millis_east),
         };
         clock.saturating_sub(offset)
     }
