@@ -3,8 +3,11 @@
 //! This crate is internal to Ovate and changes without notice. Use `ovate`,
 //! `ovate-client` or `ovate-segment`.
 
+pub mod descriptor;
 mod error;
+mod mode;
 mod registry;
 
 pub use error::{Error, ErrorKind, Result, nearest};
+pub use mode::Mode;
 pub use registry::Registry;
