@@ -1,5 +1,7 @@
 //! Apache Druid's segment format, to and from Arrow.
 
+#[allow(dead_code, unused_imports)]
+mod codec;
 mod column;
 mod column_type;
 mod container;
@@ -7,6 +9,8 @@ mod error;
 mod index_spec;
 #[doc(hidden)]
 pub mod java;
+#[allow(dead_code)]
+mod limits;
 mod predicate;
 mod read;
 mod schema_merger;

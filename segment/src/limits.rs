@@ -26,7 +26,9 @@ pub(crate) const COLUMNS: usize = 1_000_000;
 /// Refuses `found` if it is past `limit`.
 pub(crate) fn check(what: &str, found: usize, limit: usize) -> Result<()> {
     if found > limit {
-        return Err(Error::unsupported(format!("{what} is {found}, past the limit of {limit}")));
+        return Err(Error::unsupported(format!(
+            "{what} is {found}, past the limit of {limit}"
+        )));
     }
     Ok(())
 }

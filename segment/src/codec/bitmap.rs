@@ -33,7 +33,11 @@ pub(crate) fn encode(kind: BitmapType, rows: &[u32], out: &mut Vec<u8>) {
 }
 
 /// Reads the bitmap of a column's null rows, which follows its length.
-pub(crate) fn read_nulls(cursor: &mut Cursor, kind: BitmapType, rows: usize) -> Result<Option<NullBuffer>> {
+pub(crate) fn read_nulls(
+    cursor: &mut Cursor,
+    kind: BitmapType,
+    rows: usize,
+) -> Result<Option<NullBuffer>> {
     let bytes = cursor.sized("the bitmap of nulls")?.rest();
     let mut valid = BooleanBufferBuilder::new(rows);
     valid.append_n(rows, true);
@@ -78,13 +82,16 @@ impl Postings {
     /// The ascending rows of each id in turn.
     pub(crate) fn iter(&self) -> impl ExactSizeIterator<Item = &[u32]> {
         let mut start = 0;
-        self.ends.iter().map(move |&end| &self.rows[std::mem::replace(&mut start, end as usize)..end as usize])
+        self.ends
+            .iter()
+            .map(move |&end| &self.rows[std::mem::replace(&mut start, end as usize)..end as usize])
     }
 
     /// Writes a list with the bitmap of each id.
     pub(crate) fn write(&self, sink: &mut Sink, name: &str, kind: BitmapType) -> Result<()> {
         let mut writer = GenericIndexedWriter::new(sink, false, self.ends.len());
-        self.iter().for_each(|rows| writer.push_with(|out| encode(kind, rows, out)));
+        self.iter()
+            .for_each(|rows| writer.push_with(|out| encode(kind, rows, out)));
         writer.finish(name)
     }
 }

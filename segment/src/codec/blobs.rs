@@ -49,7 +49,13 @@ impl Blobs {
 
     /// `len` values whose `len + 1` little-endian offsets start at zero.
     pub(crate) fn from_offsets(offsets: Blocks, values: Blocks, len: usize) -> Self {
-        Self { offsets, values, len, order: ByteOrder::Little, leading_zero: true }
+        Self {
+            offsets,
+            values,
+            len,
+            order: ByteOrder::Little,
+            leading_zero: true,
+        }
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -67,10 +73,16 @@ impl Blobs {
         let mut bytes = Vec::new();
         self.offsets.read_into(stored, &mut bytes)?;
         let implied = (rows.start < skipped).then_some(0);
-        let stored = bytes.as_chunks().0.iter().map(|&offset| self.order.u64(offset) as usize);
+        let stored = bytes
+            .as_chunks()
+            .0
+            .iter()
+            .map(|&offset| self.order.u64(offset) as usize);
         let bounds: Vec<usize> = implied.into_iter().chain(stored).collect();
         if !bounds.is_sorted() || bounds[rows.len()] > self.values.capacity() {
-            return Err(Error::corrupt(format!("the values of rows {rows:?} have bad offsets")));
+            return Err(Error::corrupt(format!(
+                "the values of rows {rows:?} have bad offsets"
+            )));
         }
         Ok(bounds)
     }
@@ -86,10 +98,17 @@ impl Blobs {
         let bounds = self.bounds(rows)?;
         let span = bounds[0]..bounds[bounds.len() - 1];
         limits::check("the size of a value", span.len(), limits::VALUE_BYTES)?;
-        let offsets = bounds.iter().map(|bound| (bound - span.start) as i32).collect();
+        let offsets = bounds
+            .iter()
+            .map(|bound| (bound - span.start) as i32)
+            .collect();
         let mut values = Vec::new();
         self.values.read_into(span, &mut values)?;
-        Ok(BinaryArray::try_new(OffsetBuffer::new(offsets), values.into(), None)?)
+        Ok(BinaryArray::try_new(
+            OffsetBuffer::new(offsets),
+            values.into(),
+            None,
+        )?)
     }
 }
 
@@ -102,7 +121,11 @@ fn read_run(cursor: &mut Cursor, order: ByteOrder) -> Result<Blocks> {
     }
     let count = cursor.size(WHAT)?;
     let ends = cursor.bytes(count.saturating_mul(4), WHAT)?;
-    let ends = ends.as_chunks().0.iter().map(|&end| order.u32(end) as usize);
+    let ends = ends
+        .as_chunks()
+        .0
+        .iter()
+        .map(|&end| order.u32(end) as usize);
     Blocks::read_pieces(cursor, compression, ends)
 }
 
@@ -121,8 +144,12 @@ pub(crate) fn write<O: OffsetSizeTrait>(
     sink.sibling(name, |header| {
         header.u8(VERSION);
         header.size(values.len())?;
-        header.sibling(format!("{name}_offsets"), |run| write_run(run, &ends, compression))?;
-        header.sibling(format!("{name}_compressed"), |run| write_run(run, &bytes, compression))
+        header.sibling(format!("{name}_offsets"), |run| {
+            write_run(run, &ends, compression)
+        })?;
+        header.sibling(format!("{name}_compressed"), |run| {
+            write_run(run, &bytes, compression)
+        })
     })
 }
 

@@ -33,7 +33,13 @@ enum Stored {
 
 impl Blocks {
     fn new(stored: Stored, compression: Compression, block_bytes: usize) -> Self {
-        Self { stored, compression, block_bytes, cached: None, cache: Vec::new() }
+        Self {
+            stored,
+            compression,
+            block_bytes,
+            cached: None,
+            cache: Vec::new(),
+        }
     }
 
     /// Bytes that are neither cut nor compressed.
@@ -54,7 +60,9 @@ impl Blocks {
         let list = GenericIndexed::read(cursor, "the list of blocks")?;
         let (found, needed) = (list.len(), total_bytes.div_ceil(block_bytes));
         if found < needed {
-            return Err(cursor.corrupt(format_args!("the values need {needed} blocks, not {found}")));
+            return Err(
+                cursor.corrupt(format_args!("the values need {needed} blocks, not {found}"))
+            );
         }
         Ok(Self::new(Stored::List(list), compression, block_bytes))
     }
@@ -71,7 +79,11 @@ impl Blocks {
             let len = len.ok_or_else(|| cursor.corrupt("a block ends before it starts"))?;
             cursor.bytes(len, "a block")
         });
-        Ok(Self::new(Stored::Pieces(pieces.collect::<Result<_>>()?), compression, BLOCK_BYTES))
+        Ok(Self::new(
+            Stored::Pieces(pieces.collect::<Result<_>>()?),
+            compression,
+            BLOCK_BYTES,
+        ))
     }
 
     pub(crate) fn compression(&self) -> Compression {
@@ -111,7 +123,9 @@ impl Blocks {
     fn check_end(&self, end: usize) -> Result<()> {
         let capacity = self.capacity();
         if end > capacity {
-            return Err(Error::corrupt(format!("the values need {end} bytes, of {capacity} stored")));
+            return Err(Error::corrupt(format!(
+                "the values need {end} bytes, of {capacity} stored"
+            )));
         }
         Ok(())
     }
@@ -122,7 +136,10 @@ impl Blocks {
             Stored::List(list) => list.get(index).unwrap_or_default(),
             Stored::Pieces(pieces) => &pieces[index],
         };
-        let inflated = if matches!(self.compression, Compression::None | Compression::Uncompressed) {
+        let inflated = if matches!(
+            self.compression,
+            Compression::None | Compression::Uncompressed
+        ) {
             block
         } else {
             if self.cached != Some(index) {
@@ -142,7 +159,9 @@ impl Blocks {
         };
         let (needed, found) = (offset + out.len(), inflated.len());
         out.copy_from_slice(inflated.get(offset..needed).ok_or_else(|| {
-            Error::corrupt(format!("it holds {found} bytes, and the values need {needed}"))
+            Error::corrupt(format!(
+                "it holds {found} bytes, and the values need {needed}"
+            ))
         })?);
         Ok(())
     }
@@ -168,7 +187,10 @@ pub(crate) fn write_list<T>(
 }
 
 /// Compresses `bytes` in full-sized blocks. Returns those end to end, and where each of them ends.
-pub(crate) fn compress_pieces(compression: Compression, bytes: &[u8]) -> Result<(Vec<u8>, Vec<usize>)> {
+pub(crate) fn compress_pieces(
+    compression: Compression,
+    bytes: &[u8],
+) -> Result<(Vec<u8>, Vec<usize>)> {
     let mut compressor = Compressor::new(compression);
     let (mut pieces, mut ends) = (Vec::new(), Vec::new());
     for block in bytes.chunks(BLOCK_BYTES) {

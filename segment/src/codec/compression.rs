@@ -26,12 +26,20 @@ impl Compression {
     }
 
     pub(crate) fn from_id(id: u8) -> Result<Self> {
-        let all = [Self::Lzf, Self::Lz4, Self::Zstd, Self::None, Self::Uncompressed];
-        all.into_iter().find(|compression| compression.id() == id).ok_or_else(|| {
-            Error::unsupported(format!(
-                "compression {id} is unknown; the segment is damaged, or from a newer Druid"
-            ))
-        })
+        let all = [
+            Self::Lzf,
+            Self::Lz4,
+            Self::Zstd,
+            Self::None,
+            Self::Uncompressed,
+        ];
+        all.into_iter()
+            .find(|compression| compression.id() == id)
+            .ok_or_else(|| {
+                Error::unsupported(format!(
+                    "compression {id} is unknown; the segment is damaged, or from a newer Druid"
+                ))
+            })
     }
 
     pub(crate) fn read(cursor: &mut Cursor) -> Result<Self> {
@@ -48,7 +56,11 @@ pub(crate) struct Compressor {
 
 impl Compressor {
     pub(crate) fn new(compression: Compression) -> Self {
-        Self { compression, scratch: Vec::new(), zstd: None }
+        Self {
+            compression,
+            scratch: Vec::new(),
+            zstd: None,
+        }
     }
 
     /// Appends the compressed form of `block` to `out`.
@@ -63,7 +75,8 @@ impl Compressor {
                 return Ok(());
             }
             Compression::Lz4 => {
-                self.scratch.resize(lz4_flex::block::get_maximum_output_size(block.len()), 0);
+                self.scratch
+                    .resize(lz4_flex::block::get_maximum_output_size(block.len()), 0);
                 lz4_flex::block::compress_into(block, &mut self.scratch)
                     .map_err(std::io::Error::other)?
             }
@@ -72,7 +85,8 @@ impl Compressor {
                     Some(zstd) => zstd,
                     unset => unset.insert(zstd::bulk::Compressor::new(ZSTD_LEVEL)?),
                 };
-                self.scratch.resize(zstd::zstd_safe::compress_bound(block.len()), 0);
+                self.scratch
+                    .resize(zstd::zstd_safe::compress_bound(block.len()), 0);
                 zstd.compress_to_buffer(block, self.scratch.as_mut_slice())?
             }
         };
@@ -91,7 +105,9 @@ pub(crate) fn decompress(compression: Compression, block: &[u8], out: &mut [u8])
     let len = match compression {
         Compression::Lz4 => lz4_flex::block::decompress_into(block, out).ok(),
         Compression::Lzf => lzf::decompress(block, out),
-        Compression::Zstd => ZSTD.with_borrow_mut(|zstd| zstd.decompress_to_buffer(block, out).ok()),
+        Compression::Zstd => {
+            ZSTD.with_borrow_mut(|zstd| zstd.decompress_to_buffer(block, out).ok())
+        }
         Compression::Uncompressed | Compression::None => out.get_mut(..block.len()).map(|out| {
             out.copy_from_slice(block);
             block.len()

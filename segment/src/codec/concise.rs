@@ -13,7 +13,9 @@ const FULL_BLOCK: u32 = !LITERAL;
 const FLIP_SHIFT: u32 = 25;
 
 pub(super) fn for_each_row(bytes: &[u8], rows: usize, mut visit: impl FnMut(usize)) -> Option<()> {
-    let (words, []) = bytes.as_chunks() else { return None };
+    let (words, []) = bytes.as_chunks() else {
+        return None;
+    };
     let mut visit_block = |block: usize, mut bits: u32| {
         while bits != 0 {
             let row = block.checked_mul(BLOCK_ROWS as usize)? + bits.trailing_zeros() as usize;
@@ -29,7 +31,11 @@ pub(super) fn for_each_row(bytes: &[u8], rows: usize, mut visit: impl FnMut(usiz
             block += 1;
             continue;
         }
-        let fill = if word & FILL_OF_ONES != 0 { FULL_BLOCK } else { 0 };
+        let fill = if word & FILL_OF_ONES != 0 {
+            FULL_BLOCK
+        } else {
+            0
+        };
         let flipped = 1_u32 << (word >> FLIP_SHIFT & 31) >> 1;
         let end = block + (word & ((1 << FLIP_SHIFT) - 1)) as usize + 1;
         visit_block(block, fill ^ flipped)?;
@@ -49,7 +55,10 @@ pub(super) fn encode(rows: &[u32], out: &mut Vec<u8>) {
         if block > next_block {
             words.push_fill(0, block - next_block);
         }
-        match rows.iter().fold(0, |bits, row| bits | 1 << (row % BLOCK_ROWS)) {
+        match rows
+            .iter()
+            .fold(0, |bits, row| bits | 1 << (row % BLOCK_ROWS))
+        {
             FULL_BLOCK => words.push_fill(FULL_BLOCK, 1),
             bits => words.push(LITERAL | bits),
         }
@@ -81,7 +90,9 @@ impl Words<'_> {
         let kind = fill & FILL_OF_ONES;
         let odd_bits = |literal: u32| literal & FULL_BLOCK ^ fill;
         match self.last {
-            Some(last) if last & (LITERAL | FILL_OF_ONES) == kind => self.last = Some(last + blocks),
+            Some(last) if last & (LITERAL | FILL_OF_ONES) == kind => {
+                self.last = Some(last + blocks)
+            }
             Some(last) if last & LITERAL != 0 && odd_bits(last).count_ones() <= 1 => {
                 let flip = u32::BITS - odd_bits(last).leading_zeros();
                 self.last = Some(kind | flip << FLIP_SHIFT | blocks);

@@ -53,13 +53,21 @@ pub(crate) struct Cursor {
 impl Cursor {
     /// A cursor over bytes that refer to no other file.
     pub(crate) fn new(bytes: Bytes) -> Self {
-        Self { end: bytes.len(), bytes, position: 0, files: None }
+        Self {
+            end: bytes.len(),
+            bytes,
+            position: 0,
+            files: None,
+        }
     }
 
     /// A cursor at the start of the inner file `name`.
     pub(crate) fn open(files: Arc<dyn InnerFiles>, name: &str) -> Result<Self> {
         let bytes = files.fetch(name)?.ok_or_else(|| missing_file(name))?;
-        Ok(Self { files: Some(files), ..Self::new(bytes) })
+        Ok(Self {
+            files: Some(files),
+            ..Self::new(bytes)
+        })
     }
 
     /// A cursor at the start of another file of the same segment.
@@ -115,7 +123,11 @@ impl Cursor {
     /// A cursor over the next `len` bytes, which this one skips.
     pub(crate) fn split(&mut self, len: usize, what: &str) -> Result<Self> {
         self.slice(len, what)?;
-        Ok(Self { position: self.position - len, end: self.position, ..self.clone() })
+        Ok(Self {
+            position: self.position - len,
+            end: self.position,
+            ..self.clone()
+        })
     }
 
     /// Like [`Self::split`], for bytes that follow their big-endian length.

@@ -25,7 +25,10 @@ const FRONT_CODED: u8 = 1;
 const WHAT: &str = "the dictionary";
 
 /// Reads a dictionary and tells its encoding. Front coding is expanded, so every lookup is direct.
-pub(crate) fn read(cursor: &mut Cursor, order: ByteOrder) -> Result<(GenericIndexed, StringEncoding)> {
+pub(crate) fn read(
+    cursor: &mut Cursor,
+    order: ByteOrder,
+) -> Result<(GenericIndexed, StringEncoding)> {
     if cursor.peek() == Some(ENCODED) {
         cursor.u8(WHAT)?;
         if cursor.version(&[PLAIN, FRONT_CODED], WHAT)? == FRONT_CODED {
@@ -35,7 +38,10 @@ pub(crate) fn read(cursor: &mut Cursor, order: ByteOrder) -> Result<(GenericInde
     Ok((GenericIndexed::read(cursor, WHAT)?, StringEncoding::Utf8))
 }
 
-fn read_front_coded(cursor: &mut Cursor, order: ByteOrder) -> Result<(GenericIndexed, StringEncoding)> {
+fn read_front_coded(
+    cursor: &mut Cursor,
+    order: ByteOrder,
+) -> Result<(GenericIndexed, StringEncoding)> {
     let format_version = cursor.version(&[0, 1], WHAT)?;
     let bucket_size = cursor.u8(WHAT)?;
     let has_null = cursor.u8(WHAT)? == 1;
@@ -64,7 +70,11 @@ fn read_front_coded(cursor: &mut Cursor, order: ByteOrder) -> Result<(GenericInd
         if opens_bucket && index > 0 && starts.size_in(order, WHAT)? != offset {
             return Err(buckets.corrupt("a bucket of the dictionary is not where its offset says"));
         }
-        let shared = if opens_bucket { 0 } else { buckets.vbyte(WHAT)? };
+        let shared = if opens_bucket {
+            0
+        } else {
+            buckets.vbyte(WHAT)?
+        };
         let Some(prefix) = base.get(..shared) else {
             return Err(buckets.corrupt("a prefix is longer than the value that it comes from"));
         };
@@ -73,7 +83,11 @@ fn read_front_coded(cursor: &mut Cursor, order: ByteOrder) -> Result<(GenericInd
         value.extend_from_slice(prefix);
         value.extend_from_slice(buckets.slice(rest, WHAT)?);
         expanded_bytes += value.len() + 8;
-        limits::check("the dictionary's size", expanded_bytes, limits::DICTIONARY_BYTES - 4096)?;
+        limits::check(
+            "the dictionary's size",
+            expanded_bytes,
+            limits::DICTIONARY_BYTES - 4096,
+        )?;
         writer.push(Some(&value));
         if opens_bucket || format_version == 1 {
             std::mem::swap(&mut base, &mut value);
@@ -81,7 +95,13 @@ fn read_front_coded(cursor: &mut Cursor, order: ByteOrder) -> Result<(GenericInd
     }
     writer.finish("")?;
     let values = GenericIndexed::read(&mut Cursor::new(expanded.bytes.into()), WHAT)?;
-    Ok((values, StringEncoding::FrontCoded { bucket_size, format_version }))
+    Ok((
+        values,
+        StringEncoding::FrontCoded {
+            bucket_size,
+            format_version,
+        },
+    ))
 }
 
 /// Writes distinct values that are in UTF-16 order, with any null first.
@@ -91,7 +111,11 @@ pub(crate) fn write<'a>(
     encoding: StringEncoding,
     values: impl ExactSizeIterator<Item = Option<&'a [u8]>>,
 ) -> Result<()> {
-    let StringEncoding::FrontCoded { bucket_size, format_version } = encoding else {
+    let StringEncoding::FrontCoded {
+        bucket_size,
+        format_version,
+    } = encoding
+    else {
         return generic_indexed::write(sink, name, true, values);
     };
     encoding.validate()?;
@@ -116,7 +140,13 @@ pub(crate) fn write<'a>(
             base = value;
         }
     }
-    sink.put(&[ENCODED, FRONT_CODED, format_version, bucket_size, u8::from(has_null)]);
+    sink.put(&[
+        ENCODED,
+        FRONT_CODED,
+        format_version,
+        bucket_size,
+        u8::from(has_null),
+    ]);
     sink.vbyte(count);
     sink.vbyte(java_int(starts.bytes.len() + buckets.bytes.len())? as usize);
     sink.put(&starts.bytes);

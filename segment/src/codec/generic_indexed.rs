@@ -54,7 +54,9 @@ impl GenericIndexed {
             let count = cursor.size(what)?;
             let name_len = cursor.size(what)?;
             let name = cursor.text(name_len, what)?;
-            let ends = cursor.sibling(&header_name(&name))?.bytes(count.saturating_mul(4), what)?;
+            let ends = cursor
+                .sibling(&header_name(&name))?
+                .bytes(count.saturating_mul(4), what)?;
             let files = (0..count.div_ceil(1 << shift))
                 .map(|file| Ok(cursor.sibling(&values_name(&name, file))?.rest()))
                 .collect::<Result<_>>()?;
@@ -76,7 +78,13 @@ impl GenericIndexed {
                 return None;
             }
         }
-        Some(Self { ends, order, files, shift, longest })
+        Some(Self {
+            ends,
+            order,
+            files,
+            shift,
+            longest,
+        })
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -98,7 +106,11 @@ impl GenericIndexed {
     pub(crate) fn get(&self, index: usize) -> Option<&[u8]> {
         let ends = self.ends.as_chunks().0;
         let first_in_file = index & ((1 << self.shift) - 1) == 0;
-        let start = if first_in_file { 0 } else { self.order.u32(ends[index - 1]) as usize };
+        let start = if first_in_file {
+            0
+        } else {
+            self.order.u32(ends[index - 1]) as usize
+        };
         let item = &self.files[index >> self.shift][start..self.order.u32(ends[index]) as usize];
         (item != NULL_MARKER).then(|| &item[MARKER_BYTES..])
     }
@@ -136,7 +148,12 @@ impl<'a> GenericIndexedWriter<'a> {
         sink.put(&[ONE_FILE, u8::from(sorted)]);
         let items_start = sink.bytes.len() + 4 * (count + 2);
         sink.bytes.resize(items_start, 0);
-        Self { sink, start, items_start, ends: Vec::with_capacity(count) }
+        Self {
+            sink,
+            start,
+            items_start,
+            ends: Vec::with_capacity(count),
+        }
     }
 
     #[inline]
@@ -161,20 +178,34 @@ impl<'a> GenericIndexedWriter<'a> {
 
     pub(crate) fn finish(self, name: &str) -> Result<()> {
         let header = self.start + 2..self.items_start;
-        assert_eq!(header.len(), 4 * (self.ends.len() + 2), "the promised count was wrong");
+        assert_eq!(
+            header.len(),
+            4 * (self.ends.len() + 2),
+            "the promised count was wrong"
+        );
         if self.sink.bytes.len() - self.start > self.sink.list_limit {
             return self.spread_over_files(name);
         }
         let size = self.sink.bytes.len() - header.start - 4;
         let fields = [size, self.ends.len()].into_iter().chain(self.ends);
-        for (slot, field) in self.sink.bytes[header].as_chunks_mut().0.iter_mut().zip(fields) {
+        for (slot, field) in self.sink.bytes[header]
+            .as_chunks_mut()
+            .0
+            .iter_mut()
+            .zip(fields)
+        {
             *slot = (field as u32).to_be_bytes();
         }
         Ok(())
     }
 
     fn spread_over_files(self, name: &str) -> Result<()> {
-        let Self { sink, start, items_start, ends } = self;
+        let Self {
+            sink,
+            start,
+            items_start,
+            ends,
+        } = self;
         let spans = |shift: usize| {
             ends.chunks(1 << shift).scan(0, |file_start, ends| {
                 Some((std::mem::replace(file_start, ends[ends.len() - 1]), ends))

@@ -30,7 +30,13 @@ impl Ints {
     /// Big-endian values that fill `bytes`.
     pub(super) fn flat(bytes: bytes::Bytes, width: usize) -> Self {
         let len = bytes.len() / width;
-        Self { blocks: Blocks::flat(bytes), len, width, order: ByteOrder::Big, scratch: Vec::new() }
+        Self {
+            blocks: Blocks::flat(bytes),
+            len,
+            width,
+            order: ByteOrder::Big,
+            scratch: Vec::new(),
+        }
     }
 
     pub(crate) fn read_flat(cursor: &mut Cursor) -> Result<Self> {
@@ -57,8 +63,15 @@ impl Ints {
         let len = cursor.size(WHAT)?;
         let block_bytes = cursor.size(WHAT)?.saturating_mul(width);
         let compression = Compression::read(cursor)?;
-        let blocks = Blocks::read_list(cursor, compression, block_bytes, len.saturating_mul(width))?;
-        Ok(Self { blocks, len, width, order, scratch: Vec::new() })
+        let blocks =
+            Blocks::read_list(cursor, compression, block_bytes, len.saturating_mul(width))?;
+        Ok(Self {
+            blocks,
+            len,
+            width,
+            order,
+            scratch: Vec::new(),
+        })
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -71,7 +84,10 @@ impl Ints {
 
     pub(crate) fn get(&mut self, range: Range<usize>) -> Result<Vec<u32>> {
         if range.start > range.end || range.end > self.len {
-            return Err(Error::corrupt(format!("values {range:?} are not among {}", self.len)));
+            return Err(Error::corrupt(format!(
+                "values {range:?} are not among {}",
+                self.len
+            )));
         }
         let bytes = range.start * self.width..range.end * self.width;
         self.blocks.read_into(bytes, &mut self.scratch)?;
@@ -99,7 +115,9 @@ fn widen<const WIDTH: usize>(bytes: &[u8], order: ByteOrder) -> Vec<u32> {
     });
     match order {
         ByteOrder::Little => values.collect(),
-        ByteOrder::Big => values.map(|value| value.swap_bytes() >> (8 * (4 - WIDTH))).collect(),
+        ByteOrder::Big => values
+            .map(|value| value.swap_bytes() >> (8 * (4 - WIDTH)))
+            .collect(),
     }
 }
 
@@ -179,7 +197,13 @@ fn write_blocks(
     sink.size(values.len())?;
     sink.size(per_block)?;
     sink.u8(compression.id());
-    blocks::write_list(sink, name, compression, values.chunks(per_block), |values, block| {
-        narrow(values, width, ByteOrder::Little, block);
-    })
+    blocks::write_list(
+        sink,
+        name,
+        compression,
+        values.chunks(per_block),
+        |values, block| {
+            narrow(values, width, ByteOrder::Little, block);
+        },
+    )
 }

@@ -28,11 +28,15 @@ pub(super) fn decompress(mut input: &[u8], out: &mut [u8]) -> Option<usize> {
         let kind = input.split_off(..3)?;
         let len = take_length(&mut input)?;
         if kind == STORED {
-            out.get_mut(written..written + len)?.copy_from_slice(input.split_off(..len)?);
+            out.get_mut(written..written + len)?
+                .copy_from_slice(input.split_off(..len)?);
             written += len;
         } else if kind == COMPRESSED {
             let inflated = take_length(&mut input)?;
-            inflate_chunk(input.split_off(..len)?, out.get_mut(written..written + inflated)?)?;
+            inflate_chunk(
+                input.split_off(..len)?,
+                out.get_mut(written..written + inflated)?,
+            )?;
             written += inflated;
         } else {
             return None;
@@ -51,7 +55,8 @@ fn inflate_chunk(mut input: &[u8], out: &mut [u8]) -> Option<()> {
         let (mut len, low_bits) = (usize::from(control >> 5), usize::from(control & 31));
         if len == 0 {
             len = low_bits + 1;
-            out.get_mut(at..at + len)?.copy_from_slice(input.split_off(..len)?);
+            out.get_mut(at..at + len)?
+                .copy_from_slice(input.split_off(..len)?);
         } else {
             if len == 7 {
                 len += usize::from(*input.split_off_first()?);

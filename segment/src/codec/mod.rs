@@ -28,4 +28,6 @@ pub(crate) use generic_indexed::GenericIndexed;
 pub(crate) use sink::{Sink, java_int};
 
 #[cfg(target_endian = "big")]
-compile_error!("blocks are inflated straight into Arrow buffers, which needs a little-endian target");
+compile_error!(
+    "blocks are inflated straight into Arrow buffers, which needs a little-endian target"
+);

@@ -33,7 +33,11 @@ impl MultiInts {
             NARROW_OFFSETS => Ints::read_compressed(cursor, order)?,
             _ => Ints::read_full_width(cursor, order)?,
         };
-        Ok(Self { offsets, values: Ints::read_compressed(cursor, order)?, stride: 1 })
+        Ok(Self {
+            offsets,
+            values: Ints::read_compressed(cursor, order)?,
+            stride: 1,
+        })
     }
 
     fn read_flat(cursor: &mut Cursor) -> Result<Self> {
@@ -42,7 +46,11 @@ impl MultiInts {
         let rows = body.size(WHAT)?;
         let offsets = [&[0; 4], body.slice(rows.saturating_mul(4), WHAT)?].concat();
         let offsets = Ints::flat(offsets.into(), 4);
-        Ok(Self { offsets, values: Ints::flat(body.rest(), width), stride: width as u32 })
+        Ok(Self {
+            offsets,
+            values: Ints::flat(body.rest(), width),
+            stride: width as u32,
+        })
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -60,7 +68,9 @@ impl MultiInts {
             offsets.iter_mut().for_each(|offset| *offset /= self.stride);
         }
         if !offsets.is_sorted() || offsets[rows.len()] as usize > self.values.len() {
-            return Err(Error::corrupt(format!("the lists of rows {rows:?} have bad offsets")));
+            return Err(Error::corrupt(format!(
+                "the lists of rows {rows:?} have bad offsets"
+            )));
         }
         Ok(offsets)
     }
@@ -72,12 +82,19 @@ impl MultiInts {
 }
 
 /// Writes rows whose values are at most `max`, without blocks.
-pub(crate) fn write_flat(sink: &mut Sink, offsets: &[u32], values: &[u32], max: usize) -> Result<()> {
+pub(crate) fn write_flat(
+    sink: &mut Sink,
+    offsets: &[u32],
+    values: &[u32],
+    max: usize,
+) -> Result<()> {
     let width = ints::width_for(max);
     sink.put(&[FLAT, width as u8]);
     sink.sized(|sink| {
         sink.size(offsets.len() - 1)?;
-        offsets[1..].iter().try_for_each(|&end| sink.size(end as usize * width))?;
+        offsets[1..]
+            .iter()
+            .try_for_each(|&end| sink.size(end as usize * width))?;
         ints::put_padded(sink, values, width);
         Ok(())
     })

@@ -68,7 +68,9 @@ impl Packing {
         if size > MAX_TABLE {
             return Err(cursor.corrupt(format_args!("a table cannot have {size} longs")));
         }
-        Ok(Some(Self::Table((0..size).map(|_| cursor.i64(WHAT)).collect::<Result<_>>()?)))
+        Ok(Some(Self::Table(
+            (0..size).map(|_| cursor.i64(WHAT)).collect::<Result<_>>()?,
+        )))
     }
 
     fn width(&self) -> usize {
@@ -107,7 +109,11 @@ impl<T: ArrowNativeType> Numbers<T> {
         let lzf_only = cursor.peek() == Some(LZF_ONLY);
         let len = read_count(cursor)?;
         let per_block = cursor.size(WHAT)?;
-        let mut id = if lzf_only { Compression::Lzf.id() } else { cursor.u8(WHAT)? };
+        let mut id = if lzf_only {
+            Compression::Lzf.id()
+        } else {
+            cursor.u8(WHAT)?
+        };
         let mut packing = None;
         if (id as i8) < -2 && size_of::<T>() == size_of::<i64>() {
             id = id.wrapping_add(ENCODING_FLAG);
@@ -126,7 +132,14 @@ impl<T: ArrowNativeType> Numbers<T> {
                 Blocks::read_list(cursor, compression, block_bytes, total_bytes)?
             }
         };
-        Ok(Self { blocks, len, order, packing, scratch: Vec::new(), value_type: PhantomData })
+        Ok(Self {
+            blocks,
+            len,
+            order,
+            packing,
+            scratch: Vec::new(),
+            value_type: PhantomData,
+        })
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -144,20 +157,27 @@ impl<T: ArrowNativeType> Numbers<T> {
 
     pub(crate) fn get(&mut self, rows: Range<usize>) -> Result<ScalarBuffer<T>> {
         if rows.start > rows.end || rows.end > self.len {
-            return Err(Error::corrupt(format!("values {rows:?} are not among {}", self.len)));
+            return Err(Error::corrupt(format!(
+                "values {rows:?} are not among {}",
+                self.len
+            )));
         }
         let mut values = MutableBuffer::from_len_zeroed(rows.len() * size_of::<T>());
         let Some(packing) = &self.packing else {
-            self.blocks.copy_to(rows.start * size_of::<T>(), &mut values)?;
+            self.blocks
+                .copy_to(rows.start * size_of::<T>(), &mut values)?;
             if self.order == ByteOrder::Big {
-                values.chunks_exact_mut(size_of::<T>()).for_each(<[u8]>::reverse);
+                values
+                    .chunks_exact_mut(size_of::<T>())
+                    .for_each(<[u8]>::reverse);
             }
             return Ok(values.into());
         };
 
         let width = packing.width();
         let bits = rows.start * width..rows.end * width;
-        self.blocks.read_into(bits.start / 8..bits.end.div_ceil(8), &mut self.scratch)?;
+        self.blocks
+            .read_into(bits.start / 8..bits.end.div_ceil(8), &mut self.scratch)?;
         self.scratch.extend([0; 8]);
         for (index, value) in values.typed_data_mut::<i64>().iter_mut().enumerate() {
             let code = packed::unpack(&self.scratch, bits.start % 8 + index * width, width);
@@ -204,10 +224,19 @@ pub(crate) fn write_longs(
     write_counts(sink, values.len(), per_block, compression)?;
     sink.u8(compression.id().wrapping_sub(ENCODING_FLAG));
     packing.write(sink)?;
-    write_values(sink, name, values, per_block, compression, |values, out| match packing {
-        Packing::Delta { base, .. } => packed::pack(values.iter().map(|v| v.abs_diff(base)), width, out),
-        Packing::Table(_) => packed::pack(values.iter().map(|value| codes[value]), width, out),
-    })
+    write_values(
+        sink,
+        name,
+        values,
+        per_block,
+        compression,
+        |values, out| match packing {
+            Packing::Delta { base, .. } => {
+                packed::pack(values.iter().map(|v| v.abs_diff(base)), width, out)
+            }
+            Packing::Table(_) => packed::pack(values.iter().map(|value| codes[value]), width, out),
+        },
+    )
 }
 
 /// A table in order of first appearance, whose indexes go into `codes`; or else deltas.
@@ -225,13 +254,25 @@ fn choose_packing(values: &[i64], codes: &mut HashMap<i64, u64>) -> Option<Packi
     }
     let (&base, &max) = (values.iter().min()?, values.iter().max()?);
     let range = max.checked_sub(base).filter(|&range| range < i64::MAX)?;
-    Some(Packing::Delta { base, width: packed::width_for(range as u64) })
+    Some(Packing::Delta {
+        base,
+        width: packed::width_for(range as u64),
+    })
 }
 
-fn write_counts(sink: &mut Sink, len: usize, per_block: usize, compression: Compression) -> Result<()> {
+fn write_counts(
+    sink: &mut Sink,
+    len: usize,
+    per_block: usize,
+    compression: Compression,
+) -> Result<()> {
     sink.u8(VERSION);
     sink.size(len)?;
-    sink.size(if compression == Compression::None { 0 } else { per_block })
+    sink.size(if compression == Compression::None {
+        0
+    } else {
+        per_block
+    })
 }
 
 fn write_values<T>(

@@ -8,7 +8,10 @@ const PADDING: [u8; 4] = [0; 4];
 /// The narrowest width that holds `max`.
 pub(super) fn width_for(max: u64) -> usize {
     let needed = (u64::BITS - max.leading_zeros()) as usize;
-    WIDTHS.into_iter().find(|&width| width >= needed).unwrap_or(64)
+    WIDTHS
+        .into_iter()
+        .find(|&width| width >= needed)
+        .unwrap_or(64)
 }
 
 /// The largest power of two of values that fits a block together with the padding.

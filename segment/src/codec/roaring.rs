@@ -99,7 +99,11 @@ fn containers(mut rows: &[u32]) -> impl Iterator<Item = &[u32]> {
 
 /// The number of runs in a container, if storing those takes fewer bytes.
 fn smaller_as_runs(rows: &[u32]) -> Option<usize> {
-    let gaps: u32 = rows.iter().zip(&rows[1..]).map(|(a, b)| u32::from(a + 1 != *b)).sum();
+    let gaps: u32 = rows
+        .iter()
+        .zip(&rows[1..])
+        .map(|(a, b)| u32::from(a + 1 != *b))
+        .sum();
     let runs = gaps as usize + 1;
     (2 + 4 * runs < BITSET_BYTES.min(2 * rows.len())).then_some(runs)
 }

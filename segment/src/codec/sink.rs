@@ -30,7 +30,10 @@ impl Sink {
         name: impl Into<String>,
         write: impl FnOnce(&mut Sink) -> Result<()>,
     ) -> Result<()> {
-        let mut sibling = Self { list_limit: self.list_limit, ..Self::new(name) };
+        let mut sibling = Self {
+            list_limit: self.list_limit,
+            ..Self::new(name)
+        };
         write(&mut sibling)?;
         self.siblings.append(&mut sibling.siblings);
         self.siblings.push((sibling.name, sibling.bytes));
