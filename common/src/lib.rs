@@ -6,7 +6,10 @@
 pub mod descriptor;
 mod error;
 mod mode;
+pub mod publication;
 mod registry;
+pub mod shard;
+pub mod timeline;
 
 pub use error::{Error, ErrorKind, Result, nearest};
 pub use mode::Mode;
