@@ -2,9 +2,11 @@
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rerun-if-changed=ovate");
-    let descriptors = protox::compile(["ovate/v1/steps.proto"], ["."])?;
+    let services = ["ovate/v1/jobs.proto", "ovate/v1/members.proto"];
+    let descriptors = protox::compile(services, ["."])?;
     tonic_prost_build::configure()
         .btree_map(".")
+        .bytes(".")
         // Options and specs may hold secrets.
         .skip_debug([".ovate.v1.Step", ".ovate.v1.IngestionSpec"])
         .compile_fds(descriptors)?;

@@ -3,6 +3,8 @@
 //! The `.proto` files are a stable interface. This crate is internal to Ovate and changes
 //! without notice: use `ovate-client`.
 
+pub mod connection;
+
 use std::fmt;
 
 #[allow(missing_docs, clippy::large_enum_variant)]
