@@ -11,6 +11,8 @@ mod index_spec;
 pub mod java;
 #[allow(dead_code)]
 mod limits;
+#[doc(hidden)]
+pub mod nested;
 mod predicate;
 mod read;
 mod schema_merger;
