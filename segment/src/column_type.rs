@@ -168,7 +168,7 @@ pub(crate) fn list_of(element: DataType) -> DataType {
     DataType::List(Arc::new(Field::new_list_field(element, true)))
 }
 
-fn list_element(data_type: &DataType) -> Option<&Field> {
+pub(crate) fn list_element(data_type: &DataType) -> Option<&Field> {
     match data_type {
         DataType::List(element)
         | DataType::LargeList(element)

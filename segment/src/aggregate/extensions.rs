@@ -1,0 +1,82 @@
+//! The registry of aggregators and complex types.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::Arc;
+
+use super::{Aggregator, ComplexType, first_last, numeric};
+use crate::{ColumnType, Error, Result};
+
+/// Aggregators and complex types, by the names that Druid gives them.
+#[derive(Clone, Default)]
+pub struct Extensions {
+    aggregators: BTreeMap<String, Arc<dyn Aggregator>>,
+    complex_types: BTreeMap<String, Arc<dyn ComplexType>>,
+}
+
+impl Extensions {
+    /// Everything that this crate implements. [`Extensions::default`] is empty.
+    pub fn builtin() -> Self {
+        let mut extensions = Self::default();
+        numeric::register(&mut extensions);
+        first_last::register(&mut extensions);
+        extensions
+    }
+
+    /// Adds an aggregator under its `type`, in place of any other of that name.
+    pub fn register_aggregator(
+        &mut self,
+        name: impl Into<String>,
+        aggregator: impl Aggregator + 'static,
+    ) -> &mut Self {
+        self.aggregators.insert(name.into(), Arc::new(aggregator));
+        self
+    }
+
+    /// Adds the type `COMPLEX<name>`, in place of any other of that name.
+    pub fn register_complex_type(
+        &mut self,
+        name: impl Into<String>,
+        complex_type: impl ComplexType + 'static,
+    ) -> &mut Self {
+        self.complex_types
+            .insert(name.into(), Arc::new(complex_type));
+        self
+    }
+
+    /// Each aggregator's stored type: all that planning a write needs to know of them.
+    pub fn stored_types(&self) -> BTreeMap<String, ColumnType> {
+        let aggregators = self.aggregators.iter();
+        aggregators
+            .map(|(name, aggregator)| (name.clone(), aggregator.stored_type()))
+            .collect()
+    }
+
+    /// The aggregator registered under a `type`.
+    pub fn aggregator(&self, name: &str) -> Result<&Arc<dyn Aggregator>> {
+        self.aggregators.get(name).ok_or_else(|| {
+            Error::unsupported(format!(
+                "no aggregator `{name}` is registered; add it with `register_aggregator`"
+            ))
+        })
+    }
+
+    /// The type `COMPLEX<name>`, if it is registered.
+    pub fn complex_type(&self, name: &str) -> Option<&Arc<dyn ComplexType>> {
+        self.complex_types.get(name)
+    }
+
+    /// The names of the registered complex types.
+    pub fn complex_type_names(&self) -> impl Iterator<Item = &str> {
+        self.complex_types.keys().map(String::as_str)
+    }
+}
+
+impl fmt::Debug for Extensions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Extensions")
+            .field("aggregators", &self.aggregators.keys())
+            .field("complex_types", &self.complex_types.keys())
+            .finish()
+    }
+}

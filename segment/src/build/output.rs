@@ -1,0 +1,158 @@
+//! Hands sorted columns to the segment writer, with the metadata that describes them.
+
+use std::path::PathBuf;
+
+use arrow::array::{ArrayRef, AsArray, LargeBinaryArray};
+use serde_json::{Value, json};
+
+use super::column::{Column, Selection};
+use super::shape::Shape;
+use crate::column::ColumnData;
+use crate::ingest::nulls::default_for_null;
+use crate::java::compare_utf16;
+use crate::time::{Interval, format_instant, parse_instant};
+use crate::write::SegmentWriter;
+use crate::{ColumnType, Extensions, FormatVersion, IndexSpec, Result};
+
+/// A segment that [`SegmentBuilder::finish`](super::SegmentBuilder::finish) wrote.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct BuiltSegment {
+    /// Where its files are.
+    pub folder: PathBuf,
+    /// Its rows, after rollup.
+    pub rows: usize,
+    /// The bytes of its files.
+    pub size: u64,
+    /// Its dimensions, without `__time`.
+    pub dimensions: Vec<String>,
+    /// Its metrics.
+    pub metrics: Vec<String>,
+    /// Its format: 9 or 10.
+    pub binary_version: u32,
+}
+
+/// Writes the segments of one time chunk.
+pub(super) struct Output<'a> {
+    pub(super) shape: &'a Shape,
+    pub(super) extensions: &'a Extensions,
+    pub(super) index_spec: &'a IndexSpec,
+    pub(super) interval: Interval,
+}
+
+impl Output<'_> {
+    /// `load` gives the segment's rows of a stored column, by its index.
+    pub(super) fn write(
+        &self,
+        folder: PathBuf,
+        rows: usize,
+        load: impl Fn(usize) -> Result<Selection> + Sync,
+    ) -> Result<BuiltSegment> {
+        let shape = self.shape;
+        let name = |column: &usize| shape.field(*column).name().clone();
+        let mut metrics: Vec<_> = (shape.sort_order.len()..shape.column_count()).collect();
+        metrics.sort_by(|a, b| compare_utf16(name(a).as_bytes(), name(b).as_bytes()));
+        let measures = metrics.iter().filter_map(|&column| shape.measure(column));
+
+        let writer = SegmentWriter {
+            spec: self.index_spec,
+            interval: self.interval,
+            rows,
+            ordering: shape.sort_order.iter().map(name).collect(),
+            dimensions: self.stored_dimensions(&load)?,
+            metrics: metrics.iter().map(name).collect(),
+            aggregators: measures
+                .map(|m| m.combining_spec())
+                .collect::<Result<_>>()?,
+            timestamp_spec: self.timestamp_spec()?,
+            query_granularity: shape.layout.query_granularity().clone(),
+            rollup: shape.layout.rollup(),
+        };
+        let size = writer.write(&folder, |name| {
+            let column = shape.schema.index_of(name)?;
+            self.column_data(column, &load(column)?)
+        })?;
+        Ok(BuiltSegment {
+            folder,
+            rows,
+            size,
+            dimensions: writer.dimensions,
+            metrics: shape.layout.metrics(),
+            binary_version: self.index_spec.format_version.into(),
+        })
+    }
+
+    fn stored_dimensions(&self, load: impl Fn(usize) -> Result<Selection>) -> Result<Vec<String>> {
+        let keeps_all = self.index_spec.format_version != FormatVersion::V9;
+        let mut names = Vec::new();
+        for (column, dimension) in (1..).zip(&self.shape.layout.dimensions) {
+            let has_values = |rows: Selection| match &rows.column {
+                Column::Strings(strings) => strings.has_values(&rows.rows),
+                Column::Array(_) => true,
+            };
+            if keeps_all || dimension.keep_if_empty || has_values(load(column)?) {
+                names.push(dimension.spec.name.clone());
+            }
+        }
+        Ok(names)
+    }
+
+    fn timestamp_spec(&self) -> Result<Value> {
+        let spec = &self.shape.layout.spec.timestamp_spec;
+        let missing_value = spec.missing_value.as_deref().map(parse_instant);
+        let missing_value = missing_value.transpose()?.map(format_instant);
+        Ok(json!({"column": spec.column, "format": spec.format, "missingValue": missing_value}))
+    }
+
+    fn column_data(&self, column: usize, rows: &Selection) -> Result<ColumnData> {
+        let layout = &self.shape.layout;
+        if let Some(metric) = self.shape.metric_index(column) {
+            // Only now, since a zero in a partial result would spoil a minimum.
+            let values = match layout.spec.default_for_null {
+                true => default_for_null(rows.to_arrow()?),
+                false => rows.to_arrow()?,
+            };
+            return self.plain_data(&layout.metrics[metric].column_type, &values);
+        }
+        let Some(dimension) = self.shape.dimension(column) else {
+            return self.plain_data(&ColumnType::Long, &rows.to_arrow()?);
+        };
+        match &rows.column {
+            Column::Strings(strings) => {
+                let bitmap_index = dimension.spec.create_bitmap_index.unwrap_or(true);
+                Ok(ColumnData::String(
+                    strings.to_data(&rows.rows, bitmap_index)?,
+                ))
+            }
+            _ if dimension.is_nested() => Err(crate::Error::unsupported("writing a nested column")),
+            _ => self.plain_data(&dimension.column_type, &rows.to_arrow()?),
+        }
+    }
+
+    fn plain_data(&self, column_type: &ColumnType, values: &ArrayRef) -> Result<ColumnData> {
+        Ok(match column_type {
+            ColumnType::Long => ColumnData::Long(values.as_primitive().clone()),
+            ColumnType::Float => ColumnData::Float(values.as_primitive().clone()),
+            ColumnType::Double => ColumnData::Double(values.as_primitive().clone()),
+            ColumnType::Complex(type_name) if !column_type.is_json() => ColumnData::Complex {
+                values: self.compacted(type_name, values.as_binary())?,
+                type_name: type_name.clone(),
+            },
+            other => {
+                return Err(crate::Error::unsupported(format!(
+                    "a metric must be a number or a complex value, not {other}"
+                )));
+            }
+        })
+    }
+
+    fn compacted(&self, type_name: &str, values: &LargeBinaryArray) -> Result<LargeBinaryArray> {
+        let complex_type = self.extensions.complex_type(type_name);
+        let Some(complex_type) = complex_type.filter(|_| self.shape.layout.spec.compact_sketches)
+        else {
+            return Ok(values.clone());
+        };
+        let compact = |value: Option<_>| value.map(|v| complex_type.compact(v)).transpose();
+        values.iter().map(compact).collect()
+    }
+}
