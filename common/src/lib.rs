@@ -6,9 +6,13 @@
 pub mod descriptor;
 mod error;
 mod mode;
+pub mod options;
+pub mod provider;
 pub mod publication;
 mod registry;
 pub mod shard;
+pub mod storage;
+pub mod text;
 pub mod timeline;
 
 pub use error::{Error, ErrorKind, Result, nearest};

@@ -1,0 +1,154 @@
+//! Druid's `common.runtime.properties`: its metadata and storage keys become options.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use super::{Options, lookup};
+use crate::{Error, Result, text};
+
+/// Properties that do not become an option by losing `druid.`.
+const RENAMED: &[(&str, &str)] = &[
+    ("metadata.storage.type", "metadata.dbType"),
+    (
+        "metadata.storage.connector.connectURI",
+        "metadata.connectUri",
+    ),
+    ("metadata.storage.connector.host", "metadata.host"),
+    ("metadata.storage.connector.port", "metadata.port"),
+    ("metadata.storage.connector.user", "metadata.user"),
+    ("metadata.storage.connector.password", "metadata.password"),
+    ("metadata.storage.connector.dbcp", "metadata.dbcpProperties"),
+    ("metadata.storage.tables.base", "metadata.baseName"),
+    ("metadata.storage.tables.segments", "metadata.segmentsTable"),
+    (
+        "metadata.storage.tables.pendingSegments",
+        "metadata.pendingSegmentsTable",
+    ),
+    ("metadata.storage.tables.taskLock", "metadata.taskLockTable"),
+    ("metadata.postgres.dbTableSchema", "metadata.schema"),
+    ("storage.type", "writer.deepStorageType"),
+    ("storage.zip", "writer.zip"),
+    ("storage.bucket", "s3.bucket"),
+    ("storage.baseKey", "s3.baseKey"),
+    ("storage.disableAcl", "s3.disableAcl"),
+    ("storage.useS3aSchema", "s3.useS3aSchema"),
+    ("storage.maxListingLength", "s3.maxListingLength"),
+    ("storage.sse.type", "s3.sse.type"),
+    ("storage.sse.kms.keyId", "s3.sse.kms.keyId"),
+    (
+        "storage.sse.custom.base64EncodedKey",
+        "s3.sse.custom.base64EncodedKey",
+    ),
+];
+
+/// Sections in which Druid's names are ours.
+const SHARED_SECTIONS: &[&str] = &["s3.", "google.", "azure."];
+
+const POOL_PREFIX: &str = "druid.metadata.storage.connector.dbcp.";
+
+pub(super) fn is_property(name: &str) -> bool {
+    name.starts_with("druid.")
+}
+
+/// The options in a Druid's properties, which were read from a file in `folder`.
+pub(super) fn options(pairs: &[(String, String)], folder: &Path) -> Result<Options> {
+    let mut options = Options::new();
+    let mut pool = BTreeMap::new();
+    let mut directory = None;
+    for (name, value) in pairs {
+        let value = || interpolate(value).map_err(|error| error.at(name));
+        if let Some(setting) = name.strip_prefix(POOL_PREFIX) {
+            pool.insert(setting, value()?);
+        } else if name == "druid.storage.storageDirectory" {
+            directory = Some(value()?);
+        } else if name == "druid.generic.useDefaultValueForNull" {
+            options.set("reader.useDefaultValueForNull", value()?)?;
+            options.set("writer.useDefaultValueForNull", value()?)?;
+        } else if let Some(key) = option_for(name) {
+            options.set(key, value()?).map_err(|error| error.at(name))?;
+        }
+    }
+    if !pool.is_empty() {
+        options.set(
+            "metadata.dbcpProperties",
+            serde_json::json!(pool).to_string(),
+        )?;
+    }
+    if let Some(directory) = directory {
+        let is_hdfs = options.get("writer.deepStorageType") == Some("hdfs");
+        let section = if is_hdfs { "hdfs" } else { "local" };
+        options.set(&format!("{section}.storageDirectory"), directory)?;
+    }
+    if options.get("writer.deepStorageType") == Some("s3")
+        && options.get("s3.useS3aSchema").is_none()
+    {
+        // Druid's default is the opposite of ours.
+        options.set("s3.useS3aSchema", "false")?;
+    }
+    Ok(options.relative_to(&druid_home(folder)))
+}
+
+/// Our own keys may stand among Druid's. Whatever else is there belongs to Druid.
+fn option_for(property: &str) -> Option<&str> {
+    let Some(name) = property.strip_prefix("druid.") else {
+        return lookup::find(property).map(|_| property);
+    };
+    if let Some((_, key)) = RENAMED
+        .iter()
+        .find(|(druid, _)| druid.eq_ignore_ascii_case(name))
+    {
+        return Some(key);
+    }
+    let is_shared = SHARED_SECTIONS
+        .iter()
+        .any(|section| name.starts_with(section));
+    lookup::find_plain(name)
+        .filter(|key| is_shared && !key.inert)
+        .map(|key| key.name)
+}
+
+/// Druid runs in the folder that holds `conf/`, and its relative paths start there.
+fn druid_home(folder: &Path) -> PathBuf {
+    let folder = std::path::absolute(folder.join(".")).unwrap_or_else(|_| folder.to_owned());
+    let conf = folder
+        .ancestors()
+        .find(|ancestor| ancestor.ends_with("conf"));
+    conf.and_then(Path::parent).unwrap_or(&folder).to_owned()
+}
+
+/// Expands `${env:NAME}` and `${file:UTF-8:PATH}`, each with an optional `:-default`.
+fn interpolate(value: &str) -> Result<String> {
+    let mut expanded = String::new();
+    let mut rest = value;
+    while let Some((before, after)) = rest.split_once("${")
+        && let Some((reference, after)) = after.split_once('}')
+    {
+        if let Some(before) = before.strip_suffix('$') {
+            expanded.extend([before, "${", reference, "}"]);
+        } else {
+            expanded.extend([before, &look_up(reference)?]);
+        }
+        rest = after;
+    }
+    Ok(expanded + rest)
+}
+
+fn look_up(reference: &str) -> Result<String> {
+    let (source, default) = match reference.split_once(":-") {
+        Some((source, default)) => (source, Some(default)),
+        None => (reference, None),
+    };
+    let found = match source.split_once(':') {
+        Some(("env", variable)) => std::env::var(variable)
+            .map_err(|_| Error::usage(format!("the environment variable {variable} is not set"))),
+        Some(("file", file)) => {
+            let path = file.split_once(':').map_or(file, |(_charset, path)| path);
+            text::read_file(Path::new(path)).map(|text| text.trim_end().to_owned())
+        }
+        Some(("sys", _)) => Err(Error::usage(
+            "Java's system properties are not known here; write the value itself",
+        )),
+        _ => return Ok(format!("${{{reference}}}")),
+    };
+    found.or_else(|error| default.map(str::to_owned).ok_or(error))
+}

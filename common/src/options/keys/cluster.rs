@@ -1,0 +1,39 @@
+//! Options that reach a Druid cluster's services.
+
+use super::Section;
+use crate::options::key::Kind::{self, Choice, MayHoldSecret, Secret, Text};
+use crate::options::key::key;
+
+pub(super) const METADATA: Section = Section {
+    title: "Metadata database",
+    introduction: "With none of these, the catalog is the SQLite file in `--warehouse`.",
+    keys: &[
+        key("metadata.dbType", Text, "`postgresql`, `mysql`, `derby`, `sqlite`, or a registered connector."),
+        key("metadata.connectUri", MayHoldSecret, "The JDBC URI, as Druid has it, or `sqlite:PATH`."),
+        key("metadata.host", Text, "The server, if there is no URI.").or("localhost"),
+        key("metadata.port", Kind::PORT, "Its port. Derby's is 1527."),
+        key("metadata.user", Text, "The user to connect as."),
+        key("metadata.password", Secret, "That user's password."),
+        key("metadata.dbcpProperties", MayHoldSecret, "Pool settings, as a JSON object or `key=value` pairs."),
+        key("metadata.baseName", Text, "What the names of Druid's tables begin with.").or("druid"),
+        key("metadata.segmentsTable", Text, "The segments table, if it is not named after `metadata.baseName`."),
+        key("metadata.pendingSegmentsTable", Text, "The pending segments table, likewise."),
+        key("metadata.taskLockTable", Text, "The task locks table, likewise."),
+        key("metadata.schema", Text, "The PostgreSQL schema that holds the tables."),
+    ],
+};
+
+pub(super) const BROKER: Section = Section {
+    title: "Broker",
+    introduction: "With any of these, and no `reader.schema`, a broker is asked for a datasource's columns. Rows never come from it.",
+    keys: &[
+        key("broker.host", Text, "A broker or router: its host name, or its URL.").or("localhost"),
+        key("broker.port", Kind::PORT, "Its port.").or("8082"),
+        key("broker.protocol", Choice(&["http", "https"]), "How to reach it.").or("http"),
+        key("broker.user", Text, "The user, for basic authentication."),
+        key("broker.password", Secret, "That user's password."),
+        key("broker.numRetries", Kind::COUNT, "How often to ask again after a time-out or a passing failure.").or("5"),
+        key("broker.retryWaitSeconds", Kind::COUNT, "The pause before asking again.").or("5"),
+        key("broker.timeoutMilliseconds", Kind::POSITIVE, "How long one request may take.").or("300000"),
+    ],
+};

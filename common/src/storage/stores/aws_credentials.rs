@@ -1,0 +1,215 @@
+//! Where S3 credentials come from: options, a session file, the environment, a profile, a role.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use object_store::aws::{AmazonS3Builder, AwsCredential, AwsCredentialProvider};
+use object_store::{CredentialProvider, StaticCredentialProvider};
+
+use super::machine_role;
+use crate::storage::StoreSettings;
+use crate::storage::failure::carry;
+use crate::storage::settings::header_safe;
+use crate::storage::transport::Transport;
+use crate::{Error, Result, text};
+
+const ADVICE: &str =
+    "`s3.accessKey` and `s3.secretKey`, or `s3.anonymous=true` for a public bucket";
+
+/// The settings of one profile in AWS's files.
+pub(super) type Profile = HashMap<String, String>;
+
+/// The first credentials that are found, or `None` for anonymous access.
+pub(super) fn find(
+    settings: &StoreSettings,
+    profile: &Profile,
+) -> Result<Option<AwsCredentialProvider>> {
+    let options = settings.options();
+    let hadoop_provider = options
+        .get("fs.s3a.aws.credentials.provider")
+        .unwrap_or_default();
+    if options.flag("s3.anonymous")
+        || (hadoop_provider.contains("Anonymous") && !hadoop_provider.contains(','))
+    {
+        return Ok(None);
+    }
+    let given = [
+        settings.secret("s3.accessKey")?,
+        settings.secret("s3.secretKey")?,
+        settings.secret("s3.sessionToken")?,
+    ];
+    if let Some(keys) = keys(given, "the options")? {
+        return Ok(Some(fixed(keys)));
+    }
+    if let Some(path) = options.get("s3.fileSessionCredentials") {
+        return Ok(Some(Arc::new(SessionFile(path.into()))));
+    }
+    let variables = [
+        "AWS_ACCESS_KEY_ID",
+        "AWS_SECRET_ACCESS_KEY",
+        "AWS_SESSION_TOKEN",
+    ];
+    if options.get("s3.profile").is_none()
+        && let Some(keys) = keys(
+            variables.map(|name| settings.variable(&[name])),
+            "the environment",
+        )?
+    {
+        return Ok(Some(fixed(keys)));
+    }
+    if let Some(keys) = keys(
+        variables.map(|name| profile.get(&name.to_lowercase()).cloned()),
+        "the AWS profile",
+    )? {
+        return Ok(Some(fixed(keys)));
+    }
+    // Going on to the machine's role would act as someone other than the profile means.
+    if [
+        "role_arn",
+        "sso_session",
+        "sso_start_url",
+        "credential_process",
+    ]
+    .iter()
+    .any(|key| profile.contains_key(*key))
+    {
+        return Err(Error::usage(
+            "the AWS profile signs in by SSO, a role or a process, which Ovate cannot; \
+             put its keys in the environment with `aws configure export-credentials --format env`",
+        ));
+    }
+    role(settings).map(Some)
+}
+
+fn role(settings: &StoreSettings) -> Result<AwsCredentialProvider> {
+    let in_container = [
+        "AWS_WEB_IDENTITY_TOKEN_FILE",
+        "AWS_CONTAINER_CREDENTIALS_RELATIVE_URI",
+        "AWS_CONTAINER_CREDENTIALS_FULL_URI",
+    ];
+    let is_disabled = settings
+        .variable(&["AWS_EC2_METADATA_DISABLED"])
+        .is_some_and(|flag| flag.eq_ignore_ascii_case("true"));
+    if !settings.discovers() || (is_disabled && settings.variable(&in_container).is_none()) {
+        return Err(machine_role::no_credentials(ADVICE));
+    }
+    // object_store offers its providers only as part of a store.
+    let store = AmazonS3Builder::from_env()
+        .with_bucket_name("any")
+        .with_retry(machine_role::brief_retry())
+        .with_http_connector(Transport::default())
+        .build();
+    machine_role::or_advise(store.map(|store| store.credentials().clone()), ADVICE)
+}
+
+fn fixed(keys: AwsCredential) -> AwsCredentialProvider {
+    Arc::new(StaticCredentialProvider::new(keys))
+}
+
+fn keys(
+    [access, secret, token]: [Option<String>; 3],
+    source: &str,
+) -> Result<Option<AwsCredential>> {
+    match (access, secret) {
+        (None, None) => Ok(None),
+        (Some(access), Some(secret)) => Ok(Some(AwsCredential {
+            key_id: header_safe(&access, "the S3 access key")?,
+            secret_key: secret.trim().to_owned(),
+            token: token
+                .map(|token| header_safe(&token, "the S3 session token"))
+                .transpose()?,
+        })),
+        _ => Err(Error::usage(format!(
+            "only one of the S3 access key and secret key is in {source}; give both"
+        ))),
+    }
+}
+
+/// Another process renews this file, so it is read for each request.
+#[derive(Debug)]
+struct SessionFile(PathBuf);
+
+impl SessionFile {
+    fn read(&self) -> Result<AwsCredential> {
+        let mut found: Profile = text::parse_properties(&text::read_file(&self.0)?)?
+            .into_iter()
+            .collect();
+        let fields = ["accessKey", "secretKey", "sessionToken"].map(|name| found.remove(name));
+        keys(fields, "the file")?
+            .ok_or_else(|| Error::usage("the file has no `accessKey` and `secretKey`"))
+    }
+}
+
+#[async_trait]
+impl CredentialProvider for SessionFile {
+    type Credential = AwsCredential;
+
+    async fn get_credential(&self) -> object_store::Result<Arc<AwsCredential>> {
+        self.read()
+            .map(Arc::new)
+            .map_err(|error| carry(error.at("option `s3.fileSessionCredentials`")))
+    }
+}
+
+/// The chosen profile, from the `config` and `credentials` files together.
+pub(super) fn profile(settings: &StoreSettings) -> Result<Profile> {
+    let chosen = settings
+        .options()
+        .get("s3.profile")
+        .map(str::to_owned)
+        .or_else(|| settings.variable(&["AWS_PROFILE"]));
+    if chosen.is_none() && !settings.discovers() {
+        return Ok(Profile::new());
+    }
+    let name = chosen.as_deref().unwrap_or("default");
+    let mut profile = Profile::new();
+    for (variable, file) in [
+        ("AWS_CONFIG_FILE", "config"),
+        ("AWS_SHARED_CREDENTIALS_FILE", "credentials"),
+    ] {
+        let usual = || Some(std::env::home_dir()?.join(".aws").join(file));
+        let path = std::env::var_os(variable).map(PathBuf::from).or_else(usual);
+        if let Some(path) = path.as_deref().filter(|path| Path::is_file(path)) {
+            profile.extend(section(&text::read_file(path)?, name));
+        }
+    }
+    match chosen {
+        Some(name) if profile.is_empty() => {
+            Err(Error::usage(format!("there is no AWS profile `{name}`")))
+        }
+        _ => Ok(profile),
+    }
+}
+
+/// The pairs under `[name]` or `[profile name]`.
+fn section(ini: &str, name: &str) -> Profile {
+    let mut pairs = Profile::new();
+    let mut is_inside = false;
+    for line in ini
+        .lines()
+        .map(str::trim)
+        .filter(|line| !line.starts_with(['#', ';']))
+    {
+        if let Some((title, _)) = line.strip_prefix('[').and_then(|line| line.split_once(']')) {
+            is_inside = title.trim().trim_start_matches("profile ").trim() == name;
+        } else if is_inside && let Some((key, value)) = line.split_once('=') {
+            pairs.insert(key.trim().to_lowercase(), value.trim().to_owned());
+        }
+    }
+    pairs
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn reads_one_section_of_a_profile_file() {
+        let ini = "[default]\nregion = a\n[profile work]\r\n# region = b\nREGION=c\nkey = x=\n[other]\nregion = d";
+        let expected =
+            [("region", "c"), ("key", "x=")].map(|(key, value)| (key.to_owned(), value.to_owned()));
+        assert_eq!(section(ini, "work"), Profile::from(expected));
+    }
+}

@@ -1,0 +1,126 @@
+//! The HTTP layer under every remote store.
+//!
+//! It runs connections on the storage threads, makes a reply that was cut off a reason to
+//! retry, and reduces a refusal to its error code: S3 and Azure quote the request in theirs,
+//! keys and tokens included.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use object_store::ClientOptions;
+use object_store::client::{
+    HttpClient, HttpConnector, HttpError, HttpErrorKind, HttpRequest, HttpResponse, HttpService,
+    ReqwestConnector,
+};
+use reqwest::{Method, StatusCode};
+use tokio_util::task::AbortOnDropHandle;
+
+use super::failure::WRONG_REGION;
+use super::runtime;
+
+/// Changes a request after object_store has made it.
+#[async_trait]
+pub(super) trait Amend: std::fmt::Debug + Send + Sync {
+    async fn amend(&self, request: &mut HttpRequest) -> object_store::Result<()>;
+}
+
+/// Makes the clients of one store.
+#[derive(Debug, Default)]
+pub(super) struct Transport {
+    pub(super) amend: Option<Arc<dyn Amend>>,
+}
+
+impl HttpConnector for Transport {
+    fn connect(&self, options: &ClientOptions) -> object_store::Result<HttpClient> {
+        let inner = ReqwestConnector::default().connect(options)?;
+        Ok(HttpClient::new(Client {
+            inner,
+            amend: self.amend.clone(),
+        }))
+    }
+}
+
+#[derive(Debug)]
+struct Client {
+    inner: HttpClient,
+    amend: Option<Arc<dyn Amend>>,
+}
+
+#[async_trait]
+impl HttpService for Client {
+    async fn call(&self, mut request: HttpRequest) -> Result<HttpResponse, HttpError> {
+        if let Some(amend) = &self.amend {
+            let amended = amend.amend(&mut request).await;
+            amended.map_err(|error| HttpError::new(HttpErrorKind::Unknown, error))?;
+        }
+        let may_repeat = !is_conditional(&request);
+        let exchange = runtime::handle().spawn(exchange(self.inner.clone(), request));
+        match AbortOnDropHandle::new(exchange).await {
+            Ok(Ok(response)) => Ok(response),
+            // `Request` is the kind that object_store retries whatever the method.
+            Ok(Err(error)) if may_repeat => Err(HttpError::new(HttpErrorKind::Request, error)),
+            Ok(Err(error)) => Err(error),
+            Err(error) => Err(HttpError::new(HttpErrorKind::Unknown, error)),
+        }
+    }
+}
+
+async fn exchange(client: HttpClient, request: HttpRequest) -> Result<HttpResponse, HttpError> {
+    let is_download = is_download(&request);
+    let response = client.execute(request).await?;
+    if is_download && response.status().is_success() {
+        // object_store resumes these itself, from the byte where they broke.
+        return Ok(response);
+    }
+    let (mut head, body) = response.into_parts();
+    let body = body.bytes().await?;
+    if head.status.is_success() {
+        return Ok(HttpResponse::from_parts(head, body.into()));
+    }
+    let body = String::from_utf8_lossy(&body);
+    let header = |name| head.headers.get(name).and_then(|value| value.to_str().ok());
+    let region = element(&body, "Region")
+        .or_else(|| header("x-amz-bucket-region").filter(|_| head.status.is_redirection()));
+    let code = element(&body, "Code")
+        .or(header("x-ms-error-code"))
+        .map(str::to_owned);
+    let summary = match region {
+        Some(region) => {
+            head.status = StatusCode::BAD_REQUEST;
+            format!("{WRONG_REGION} {region}")
+        }
+        None => code.or_else(|| oauth_error(&body)).unwrap_or_default(),
+    };
+    // S3 throttles with 503, but reports an idle connection as a client's mistake.
+    if summary == "RequestTimeout" {
+        head.status = StatusCode::REQUEST_TIMEOUT;
+    }
+    Ok(HttpResponse::from_parts(head, summary.into()))
+}
+
+fn is_download(request: &HttpRequest) -> bool {
+    let query = request.uri().query().unwrap_or_default();
+    let is_listing = query
+        .split('&')
+        .any(|pair| matches!(pair, "list-type=2" | "comp=list"));
+    request.method() == Method::GET && !is_listing
+}
+
+/// A conditional write that succeeded unseen would fail its second time.
+fn is_conditional(request: &HttpRequest) -> bool {
+    let conditions = ["if-match", "if-none-match", "x-goog-if-generation-match"];
+    !request.method().is_safe()
+        && conditions
+            .iter()
+            .any(|name| request.headers().contains_key(*name))
+}
+
+fn element<'a>(xml: &'a str, name: &str) -> Option<&'a str> {
+    let (_, rest) = xml.split_once(&format!("<{name}>"))?;
+    rest.split_once('<').map(|(text, _)| text)
+}
+
+fn oauth_error(json: &str) -> Option<String> {
+    let reply: serde_json::Value = serde_json::from_str(json).ok()?;
+    reply["error"].as_str().map(str::to_owned)
+}
