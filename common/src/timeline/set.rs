@@ -155,37 +155,50 @@ fn fill(groups: &[UpdateGroup], roots: &Range<u32>) -> bool {
     end == Some(roots.end)
 }
 
-/// Walks the members in order until one closes the set, and describes the gap if none does.
+/// Describes the gap, unless the members in their order reach one that closes the set.
 fn first_gap(members: &[Arc<DataSegment>]) -> Option<String> {
-    let mut specs = members.iter().map(|member| &member.shard_spec).peekable();
-    let first = specs.peek()?;
+    let specs = members.iter().map(|member| &member.shard_spec);
+    let first = specs.clone().next()?;
     match first.core_partitions() {
-        _ if first.kind() == "tombstone" => None,
-        Some(0) => None,
-        Some(core) => first_missing_number(specs, core),
+        _ if !is_counted(first) => None,
         None => first_missing_range(specs),
+        Some(_) if reaches_last_number(specs.clone()) => None,
+        Some(core) => {
+            let in_place = (0..)
+                .zip(specs)
+                .take_while(|(n, spec)| spec.partition() == *n);
+            Some(format!(
+                "partition {} of {core} is missing",
+                in_place.count()
+            ))
+        }
     }
 }
 
-fn first_missing_number<'a>(
-    specs: impl Iterator<Item = &'a ShardSpec>,
-    mut core: u32,
-) -> Option<String> {
+/// The other kinds are complete by themselves, but fill no place among these.
+fn is_counted(spec: &ShardSpec) -> bool {
+    !matches!(
+        spec.kind(),
+        "none" | "linear" | "tombstone" | "numbered_overwrite"
+    )
+}
+
+/// Each member is judged by its own core count, and only an appended one may skip numbers.
+fn reaches_last_number<'a>(specs: impl Iterator<Item = &'a ShardSpec>) -> bool {
     let mut next = 0;
-    for spec in specs {
-        let roots = root_partitions(spec);
-        if roots.start > next {
+    for spec in specs.take_while(|spec| is_counted(spec)) {
+        let (partition, Some(core)) = (spec.partition(), spec.core_partitions()) else {
+            break;
+        };
+        if partition != next && (partition < core || next == 0 && core > 0) {
             break;
         }
-        next = next.max(roots.end);
-        if !overwrites(spec) {
-            core = spec.core_partitions().unwrap_or(core);
-        }
-        if next >= core {
-            return None;
+        next = partition.saturating_add(1);
+        if core == 0 || core == next {
+            return true;
         }
     }
-    Some(format!("partition {next} of {core} is missing"))
+    false
 }
 
 fn first_missing_range<'a>(specs: impl Iterator<Item = &'a ShardSpec>) -> Option<String> {

@@ -1,0 +1,6 @@
+//! The tests of what both sides share, a module per topic.
+
+mod descriptors;
+mod publication;
+mod shards;
+mod timeline;
