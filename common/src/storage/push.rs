@@ -9,7 +9,7 @@ use tempfile::TempDir;
 use super::layout::archive_stem;
 use super::listing::is_marker;
 use super::runtime::unblock;
-use super::{Location, SegmentConventions, SegmentPlace, Storage, block_on};
+use super::{Location, SegmentConventions, SegmentPlace, Storage, StoredFile, block_on};
 use crate::descriptor::LoadSpec;
 use crate::{Error, Result};
 
@@ -42,6 +42,11 @@ impl Storage {
     ///
     /// For local storage it is on the same file system, so that a push is a rename.
     pub fn staging_folder(&self) -> Result<TempDir> {
+        self.staging_folder_of("")
+    }
+
+    /// The same, with `owner` in its name, so that it is known whose it was if the process dies.
+    pub fn staging_folder_of(&self, owner: &str) -> Result<TempDir> {
         let parent = match self.segment_root()?.as_path() {
             Some(root) => root.join(STAGING_FOLDER),
             None => self.temp_directory()?,
@@ -49,10 +54,15 @@ impl Storage {
         fs::create_dir_all(&parent)
             .and_then(|()| {
                 tempfile::Builder::new()
-                    .prefix(STAGING_PREFIX)
+                    .prefix(&format!("{STAGING_PREFIX}{owner}"))
                     .tempdir_in(&parent)
             })
             .map_err(|error| Error::from(error).at(parent.display()))
+    }
+
+    /// The files in the staging folders of deep storage.
+    pub async fn staging_files(&self) -> Result<Vec<StoredFile>> {
+        self.list(&self.segment_root()?.join(STAGING_FOLDER)).await
     }
 
     /// Stores the segment in `folder` durably, and removes the folder.
