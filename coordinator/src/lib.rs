@@ -1,1 +1,3 @@
 //! This crate is internal to Ovate and changes without notice.
+
+pub mod catalog;

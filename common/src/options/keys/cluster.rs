@@ -20,6 +20,13 @@ pub(super) const METADATA: Section = Section {
         key("metadata.pendingSegmentsTable", Text, "The pending segments table, likewise."),
         key("metadata.taskLockTable", Text, "The task locks table, likewise."),
         key("metadata.schema", Text, "The PostgreSQL schema that holds the tables."),
+        key("metadata.createTables", Kind::Flag, "Lets the first write create the tables, in a database that has no segments table.").or("false"),
+        key("metadata.sslMode", Text, "`disable`, `prefer`, `require`, `verify-ca` or `verify-full`. It wins over the URI; see [Catalogs](catalogs.md#tls)."),
+        key("metadata.useSsl", Kind::Flag, "Without a mode: `verify-full` on PostgreSQL and `require` on MySQL."),
+        key("metadata.verifyServerCertificate", Kind::Flag, "Without a mode: `verify-ca` on MySQL."),
+        key("metadata.sslRootCert", Kind::Path, "A PEM file of authorities to trust, beside the system's."),
+        key("metadata.sslCert", Kind::Path, "A PEM file with the client's certificate."),
+        key("metadata.sslKey", Kind::Path, "A PEM file with its key."),
     ],
 };
 
