@@ -20,6 +20,8 @@ mod predicate;
 mod read;
 mod schema;
 mod schema_merger;
+#[doc(hidden)]
+pub mod sketch;
 pub mod time;
 mod write;
 

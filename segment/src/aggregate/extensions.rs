@@ -20,6 +20,7 @@ impl Extensions {
         let mut extensions = Self::default();
         numeric::register(&mut extensions);
         first_last::register(&mut extensions);
+        crate::sketch::register(&mut extensions);
         extensions
     }
 

@@ -1,0 +1,3 @@
+//! Tests against what Druid itself wrote and answered.
+
+mod sketches;
