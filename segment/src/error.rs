@@ -95,6 +95,11 @@ impl std::error::Error for Error {}
 
 impl From<std::io::Error> for Error {
     fn from(source: std::io::Error) -> Self {
+        // One of ours that had to pass through an `io::Result` keeps its kind.
+        let source = match source.downcast::<Self>() {
+            Ok(error) => return error,
+            Err(source) => source,
+        };
         let mut error = Self::new(ErrorKind::Io, source.to_string());
         error.0.source = Some(source);
         error

@@ -17,7 +17,7 @@ use arrow::buffer::OffsetBuffer;
 use super::blocks::{BLOCK_BYTES, Blocks, compress_pieces};
 use super::compression::Compressor;
 use super::{ByteOrder, Cursor, Sink};
-use crate::{Compression, Error, Result, limits};
+use crate::{Compression, Error, Result, SectionReport, limits};
 
 const VERSION: u8 = 1;
 const WHAT: &str = "the list of compressed values";
@@ -64,6 +64,11 @@ impl Blobs {
 
     pub(crate) fn compression(&self) -> Compression {
         self.values.compression()
+    }
+
+    pub(crate) fn section(&self, name: &str) -> SectionReport {
+        let size = self.offsets.stored_bytes() + self.values.stored_bytes();
+        SectionReport::new(name, self.compression(), size)
     }
 
     /// Where each of `rows` starts, and then where the last one ends.

@@ -90,6 +90,14 @@ impl Blocks {
         self.compression
     }
 
+    pub(crate) fn stored_bytes(&self) -> usize {
+        match &self.stored {
+            Stored::Flat(bytes) => bytes.len(),
+            Stored::List(list) => list.value_bytes(),
+            Stored::Pieces(pieces) => pieces.iter().map(Bytes::len).sum(),
+        }
+    }
+
     /// The most bytes that the blocks can hold.
     pub(crate) fn capacity(&self) -> usize {
         match &self.stored {

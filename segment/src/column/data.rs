@@ -1,6 +1,8 @@
 //! One column of a segment, in row order and ready to encode.
 
-use arrow::array::{Float32Array, Float64Array, Int64Array, LargeBinaryArray, LargeStringArray};
+use arrow::array::{
+    Array, Float32Array, Float64Array, Int64Array, LargeBinaryArray, LargeStringArray,
+};
 
 /// The values of one column.
 pub(crate) enum ColumnData {
@@ -15,6 +17,18 @@ pub(crate) enum ColumnData {
     },
 }
 
+impl ColumnData {
+    pub(crate) fn rows(&self) -> usize {
+        match self {
+            Self::Long(values) => values.len(),
+            Self::Float(values) => values.len(),
+            Self::Double(values) => values.len(),
+            Self::String(strings) => strings.rows(),
+            Self::Complex { values, .. } => values.len(),
+        }
+    }
+}
+
 /// A string column as a dictionary and ids.
 pub(crate) struct StringData {
     /// The distinct values in UTF-16 order. Null comes first, if a row is null or an empty list.
@@ -25,4 +39,17 @@ pub(crate) struct StringData {
     pub(crate) offsets: Option<Vec<u32>>,
     /// Whether to write a bitmap for each value.
     pub(crate) bitmap_index: bool,
+}
+
+impl StringData {
+    pub(crate) fn rows(&self) -> usize {
+        self.offsets
+            .as_ref()
+            .map_or(self.ids.len(), |offsets| offsets.len() - 1)
+    }
+
+    /// Whether no row has a value.
+    pub(crate) fn is_null(&self) -> bool {
+        self.dictionary.null_count() == self.dictionary.len()
+    }
 }

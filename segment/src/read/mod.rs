@@ -1,75 +1,185 @@
-//! Reads a segment.
-#![allow(missing_docs, unused_variables)]
+//! Opens a segment, and reads its rows.
 
+mod batches;
+mod convert;
+mod filter;
+mod inspect;
 mod options;
 mod report;
+mod selection;
+mod verify;
 
-use crate::{ByteSource, Error, Result, SegmentFiles, time::Interval};
-use arrow::{array::RecordBatch, datatypes::SchemaRef};
+use std::collections::HashMap;
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+use arrow::datatypes::{Schema, SchemaRef};
+use serde_json::Value;
+
+use crate::column::{ColumnReader, StoredColumn};
+use crate::container::{self, Contents, ZipFiles};
+use crate::time::Interval;
+use crate::{ByteSource, Error, Result, SegmentFiles, limits, time_field};
+pub use batches::Batches;
 pub use options::ReadOptions;
 pub use report::{ColumnReport, ProjectionReport, SectionReport, SegmentReport};
-use std::{path::Path, sync::Arc};
 
-#[derive(Debug, Clone)]
+/// One segment. Opening it reads its list of columns; their values are fetched by each read.
+///
+/// ```
+/// use ovate_segment::{ReadOptions, Segment};
+///
+/// let segment = Segment::open("../tests/corpus/segments/plain-lz4/index.zip")?;
+/// let mut rows = 0;
+/// for batch in segment.read(&ReadOptions::new(segment.schema()))? {
+///     rows += batch?.num_rows();
+/// }
+/// assert_eq!(rows, 9000);
+/// # Ok::<(), ovate_segment::Error>(())
+/// ```
+#[derive(Clone)]
 pub struct Segment {
+    name: Option<Arc<str>>,
+    contents: Arc<Contents>,
     schema: SchemaRef,
-    names: Vec<String>,
+    positions: Arc<HashMap<String, usize>>,
 }
-pub struct Batches;
-impl Iterator for Batches {
-    type Item = Result<RecordBatch>;
-    fn next(&mut self) -> Option<Self::Item> {
-        None
-    }
-}
-fn pending<T>() -> Result<T> {
-    Err(Error::unsupported("reading"))
-}
+
 impl Segment {
+    /// Opens a local `index.zip`, folder or `druid.segment`. The files must not change meanwhile.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        pending()
+        let name = path.as_ref().display().to_string();
+        match container::open_path(path.as_ref()).and_then(Self::from_files) {
+            Ok(segment) => Ok(segment.named(name)),
+            Err(error) => Err(in_segment(error, &name)),
+        }
     }
+
+    /// Opens an unzipped segment. A read fetches only the ranges of the columns that it needs.
     pub fn from_files(files: Arc<dyn SegmentFiles>) -> Result<Self> {
-        pending()
+        let contents = Contents::read(&*files)?;
+        limits::check("the number of rows", contents.rows, limits::ROWS)?;
+        let others = contents.columns[1..].iter();
+        let others = others.map(|column| {
+            column
+                .column_type
+                .field(&column.name, column.is_multi_value())
+        });
+        let schema = Schema::new([time_field()].into_iter().chain(others).collect::<Vec<_>>());
+        let positions = contents
+            .columns
+            .iter()
+            .map(|column| column.name.clone())
+            .zip(0..)
+            .collect();
+        Ok(Self {
+            name: None,
+            contents: Arc::new(contents),
+            schema: Arc::new(schema),
+            positions: Arc::new(positions),
+        })
     }
+
+    /// Opens a zipped segment, which has to be fetched and inflated whole.
     pub fn from_zip(zip: Arc<dyn ByteSource>) -> Result<Self> {
-        pending()
+        Self::from_files(Arc::new(ZipFiles::new(zip)?))
     }
+
+    /// Sets what errors call this segment.
     #[must_use]
     pub fn named(self, name: impl Into<String>) -> Self {
-        self
+        Self {
+            name: Some(name.into().into()),
+            ..self
+        }
     }
+
+    /// `__time`, the dimensions and the metrics.
     pub fn schema(&self) -> SchemaRef {
-        self.schema.clone()
+        Arc::clone(&self.schema)
     }
+
+    /// The number of rows.
     pub fn num_rows(&self) -> usize {
-        0
+        self.contents.rows
     }
+
+    /// The interval that the segment states for its rows. Its catalog entry may have a wider one.
     pub fn interval(&self) -> Interval {
-        Interval::ETERNITY
+        self.contents.interval
     }
+
+    /// The names of the dimensions, in stored order.
     pub fn dimensions(&self) -> &[String] {
-        &self.names
+        &self.contents.dimensions
     }
+
+    /// The names of the metrics.
     pub fn metrics(&self) -> &[String] {
-        &self.names
+        &self.contents.metrics
     }
-    pub fn metadata(&self) -> Option<&serde_json::Value> {
-        None
+
+    /// Druid's record of how the rows were made: `aggregators`, `rollup`, `ordering` and more.
+    pub fn metadata(&self) -> Option<&Value> {
+        self.contents.metadata.as_ref()
     }
+
+    /// The size in bytes, unzipped.
     pub fn size(&self) -> u64 {
-        0
+        self.contents.size
     }
+
+    /// 9 or 10.
     pub fn format_version(&self) -> u32 {
-        9
+        self.contents.version.into()
     }
+
+    /// Reads rows in their stored order.
     pub fn read(&self, options: &ReadOptions) -> Result<Batches> {
-        pending()
+        Batches::new(self, options).map_err(|error| self.place(error))
     }
+
+    /// Describes the columns and their encodings. It fetches every column, but decodes no rows.
     pub fn inspect(&self) -> Result<SegmentReport> {
-        pending()
+        inspect::inspect(self).map_err(|error| self.place(error))
     }
+
+    /// Decodes everything, and checks dictionaries, indexes, the order of rows and their times.
     pub fn verify(&self) -> Result<()> {
-        pending()
+        verify::verify(self).map_err(|error| self.place(error))
+    }
+
+    fn column(&self, name: &str) -> Option<&StoredColumn> {
+        Some(&self.contents.columns[*self.positions.get(name)?])
+    }
+
+    fn time_column(&self) -> &StoredColumn {
+        &self.contents.columns[0]
+    }
+
+    fn open_column(&self, column: &StoredColumn) -> Result<Box<dyn ColumnReader>> {
+        column.open(self.contents.directory.clone(), self.contents.rows)
+    }
+
+    fn place(&self, error: Error) -> Error {
+        match &self.name {
+            Some(name) => in_segment(error, name),
+            None => error,
+        }
+    }
+}
+
+fn in_segment(error: Error, name: &str) -> Error {
+    error.at(format_args!("segment `{name}`"))
+}
+
+impl fmt::Debug for Segment {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Segment")
+            .field("name", &self.name)
+            .field("interval", &self.interval())
+            .field("rows", &self.num_rows())
+            .finish_non_exhaustive()
     }
 }

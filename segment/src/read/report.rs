@@ -67,6 +67,16 @@ pub struct SectionReport {
     pub size: u64,
 }
 
+impl SectionReport {
+    pub(crate) fn new(name: &str, encoding: impl ToString, size: usize) -> Self {
+        Self {
+            name: name.to_owned(),
+            encoding: encoding.to_string(),
+            size: size as u64,
+        }
+    }
+}
+
 /// A description of one projection.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]

@@ -215,6 +215,25 @@ impl Granularity {
         }
     }
 
+    /// The Druid expression over `__time` by which format 10 records this; none for `all`.
+    pub(crate) fn to_expression(&self) -> Option<String> {
+        match self.0 {
+            Kind::All => None,
+            Kind::None | Kind::Duration { .. } => Some("__time".to_owned()),
+            Kind::Period {
+                period,
+                zone,
+                origin,
+            } => {
+                let origin = origin.map(|origin| format!("'{}'", format_instant(origin)));
+                let origin = origin.as_deref().unwrap_or("null");
+                Some(format!(
+                    "timestamp_floor(__time,'{period}',{origin},'{zone}')"
+                ))
+            }
+        }
+    }
+
     fn to_json(&self) -> Value {
         match self.0 {
             Kind::All => json!({"type": "all"}),
