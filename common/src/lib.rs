@@ -5,8 +5,10 @@
 
 pub mod descriptor;
 mod error;
+pub mod input;
 mod mode;
 pub mod options;
+pub mod output;
 pub mod provider;
 pub mod publication;
 mod registry;

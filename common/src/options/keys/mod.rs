@@ -26,6 +26,7 @@ pub(super) const SECTIONS: &[Section] = &[
     cluster::BROKER,
     reading::READER,
     writing::INPUT,
+    writing::OUTPUT,
     writing::WRITER,
     writing::INDEX_SPEC,
     storage::EVERY_STORE,

@@ -14,7 +14,21 @@ pub(super) const INPUT: Section = Section {
         key("input.header", Flag, "Whether a CSV file has a row of column names."),
         key("input.columns", Text, "The names of a CSV file's columns, in order."),
         key("input.skipRows", Kind::COUNT, "Lines to pass over at the top of each CSV file."),
-        key("input.listDelimiter", Verbatim, "The text between the values of a multi-value CSV field."),
+        key("input.listDelimiter", Verbatim, "The text between the values of a multi-value CSV field. By default U+0001, as in Druid."),
+        key("input.quote", Flag, "Whether `\"` quotes a CSV field. If not, it is plain text.").or("true"),
+        key("input.decimalMark", Kind::Choice(&[".", ","]), "What starts a fraction in a CSV number. The other mark then separates thousands."),
+        key("input.parseNumbers", Flag, "Whether a CSV column of numbers is numbers, or text. Druid's `tryParseNumbers`.").or("true"),
+        key("input.nullValues", Text, "CSV fields that mean null, besides the empty one, such as `NA,n/a`."),
+        key("input.trim", Flag, "Remove the spaces around CSV fields that are not quoted.").or("false"),
+        key("input.padShortRows", Flag, "Fill a CSV row that has too few fields with nulls. Otherwise it is a bad row.").or("false"),
+    ],
+};
+
+pub(super) const OUTPUT: Section = Section {
+    title: "Output files",
+    introduction: "The format comes from `--format`, or from the extension of `--output`.",
+    keys: &[
+        key("output.escapeFormulas", Flag, "In CSV, put `'` before text that a spreadsheet would run as a formula.").or("false"),
     ],
 };
 
