@@ -35,8 +35,8 @@ pub struct Publication {
     pub segments: Vec<DataSegment>,
     /// Intervals that an overwrite replaces whole, with tombstones where it has no segments.
     pub replace_intervals: Vec<Interval>,
-    /// What the write read from this same datasource, if it did.
-    pub source: Option<SourceSnapshot>,
+    /// What the write, or each staged part of it, read from this same datasource.
+    pub sources: Vec<SourceSnapshot>,
 }
 
 /// The catalog's rows for one datasource, over at least a publication's [extent](Publication::extent).
@@ -87,14 +87,14 @@ impl Publication {
             version: version.into(),
             segments,
             replace_intervals: Vec::new(),
-            source: None,
+            sources: Vec::new(),
         }
     }
 
     /// The time whose catalog rows bear on the decision, if there is any.
     pub fn extent(&self) -> Option<Interval> {
         let written = self.segments.iter().map(|segment| &segment.interval);
-        let read = self.source.iter().flat_map(SourceSnapshot::intervals);
+        let read = self.sources.iter().flat_map(SourceSnapshot::intervals);
         let intervals = written.chain(self.replaced()).chain(read);
         intervals.copied().reduce(|a, b| a.span(b))
     }
@@ -115,7 +115,7 @@ impl Publication {
             }
             _ => {}
         }
-        if let Some(source) = &self.source {
+        for source in &self.sources {
             source.check_unchanged(&self.table, &state.used)?;
         }
         let (segments, overshadowed) = match self.mode {
