@@ -245,8 +245,8 @@ fn a_rewrite_is_refused_if_what_it_read_has_changed() {
     let day = hours(0, 24);
     let mut state = holding([set(day, "a", 1), set(day, "b", 1)].concat());
     let mut publication = write(Mode::Overwrite, set(day, "z", 1));
-    publication.source =
-        Some(SourceSnapshot::of(&Timeline::new(state.used.clone(), false), &[day]).unwrap());
+    publication.sources =
+        vec![SourceSnapshot::of(&Timeline::new(state.used.clone(), false), &[day]).unwrap()];
 
     // Druid retires the overshadowed version, and another day arrives.
     state.used[0] = set(hours(24, 48), "c", 1).remove(0);
