@@ -88,7 +88,7 @@ impl Dialect {
     pub const STANDARD: Self = Self {
         end: "\"end\"",
         first_row_only: "FETCH FIRST 1 ROWS ONLY",
-        ping: "VALUES ('')",
+        ping: "VALUES ('x')",
         blob: "BLOB",
         serial: "BIGINT GENERATED ALWAYS AS IDENTITY",
         table_options: "",

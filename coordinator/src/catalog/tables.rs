@@ -281,7 +281,10 @@ pub(super) struct Layout {
 
 async fn exists(session: &mut Session<'_>, table: &str, column: &str) -> DatabaseResult<bool> {
     match session
-        .run(&format!("SELECT {column} FROM {table} WHERE 1 = 0"), &[])
+        .run(
+            &format!("SELECT 'x' FROM {table} WHERE {column} IS NULL AND 1 = 0"),
+            &[],
+        )
         .await
     {
         Ok(_) => Ok(true),

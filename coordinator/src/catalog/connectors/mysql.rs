@@ -23,7 +23,7 @@ impl MetadataConnector for MySql {
         Dialect {
             end: "`end`",
             first_row_only: "LIMIT 1",
-            ping: "SELECT ''",
+            ping: "SELECT 'x'",
             blob: "LONGBLOB",
             serial: "BIGINT AUTO_INCREMENT",
             table_options: "ENGINE = InnoDB CHARACTER SET utf8mb4 COLLATE utf8mb4_bin",
