@@ -24,7 +24,7 @@ pub(super) const READER: Section = Section {
         key("reader.startDate", Text, "The first day or instant to read.").also(&["start_date"]),
         key("reader.endDate", Text, "The first day or instant not to read.").also(&["end_date"]),
         key("reader.timestampColumn", Text, "The name under which the time column comes.").or("__time").also(&["druid_timestamp"]),
-        key("reader.timestampFormat", Choice(&["timestamp", "iso", "posix", "millis", "micro", "nano", "auto"]), "Its form: an Arrow timestamp, ISO 8601 text, or a number since 1970 (`auto` is `millis`).").or("timestamp").in_spark("millis"),
+        key("reader.timestampFormat", Text, "Its form: an Arrow `timestamp`, or any of `writer.timestampFormat`'s, where `auto` is `millis`.").or("timestamp").in_spark("millis"),
         key("reader.useDefaultValueForNull", Flag, "Read null as 0 or the empty string, as Druid did before 28.").or("false").in_spark("true"),
         key("reader.finalize", Flag, "Give complex values as Druid's queries do: a sketch as its estimate.").or("false"),
         key("reader.useCompactSketches", Flag, "Give sketches in their compact form.").or("false"),

@@ -66,7 +66,7 @@ pub(super) const INDEX_SPEC: Section = Section {
     introduction: "",
     keys: &[
         key("indexSpec.bitmap", Text, "`roaring` or `concise`.").or("roaring"),
-        key("indexSpec.compressRunOnSerialization", Flag, "Let Roaring bitmaps use runs.").or("true"),
+        key("indexSpec.compressRunOnSerialization", Flag, "Roaring bitmaps may always use runs; false gets a warning.").or("true"),
         key("indexSpec.dimensionCompression", Choice(&["lz4", "lzf", "zstd", "uncompressed"]), "For dimensions.").or("lz4"),
         key("indexSpec.metricCompression", Choice(&["lz4", "lzf", "zstd", "uncompressed", "none"]), "For numeric metrics.").or("lz4"),
         key("indexSpec.complexMetricCompression", Choice(&["lz4", "lzf", "zstd", "uncompressed", "none"]), "For sketches, which by default are not compressed."),
