@@ -52,6 +52,8 @@ impl IndexSpec {
                 "`dimensionCompression` cannot be `none`; use `uncompressed`",
             ));
         }
+        crate::nested::check_format_spec(self.auto_column_format_spec.as_ref())
+            .map_err(|error| error.at("`autoColumnFormatSpec`"))?;
         self.string_dictionary_encoding.validate()
     }
 }

@@ -23,6 +23,12 @@ pub(crate) const UNZIPPED_BYTES: u64 = 64 << 30;
 /// The columns of one segment.
 pub(crate) const COLUMNS: usize = 1_000_000;
 
+/// The distinct paths in one JSON column that is written.
+pub(crate) const JSON_PATHS: usize = 100_000;
+
+/// The keys and indexes on the way to one value inside JSON.
+pub(crate) const JSON_DEPTH: usize = 127;
+
 /// Refuses `found` if it is past `limit`.
 pub(crate) fn check(what: &str, found: usize, limit: usize) -> Result<()> {
     if found > limit {

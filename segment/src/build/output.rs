@@ -10,6 +10,7 @@ use super::shape::Shape;
 use crate::column::ColumnData;
 use crate::ingest::nulls::default_for_null;
 use crate::java::compare_utf16;
+use crate::nested::{NestedData, Typing};
 use crate::time::{Interval, format_instant, parse_instant};
 use crate::write::SegmentWriter;
 use crate::{ColumnType, Extensions, FormatVersion, IndexSpec, Result};
@@ -124,7 +125,16 @@ impl Output<'_> {
                     strings.to_data(&rows.rows, bitmap_index)?,
                 ))
             }
-            _ if dimension.is_nested() => Err(crate::Error::unsupported("writing a nested column")),
+            _ if dimension.is_nested() => Ok(ColumnData::Nested(NestedData {
+                values: rows.to_arrow()?,
+                column_type: dimension.column_type.clone(),
+                typing: match (&dimension.spec.cast_to_type, dimension.spec.kind) {
+                    (Some(_), _) => Typing::Cast,
+                    (None, Some(_)) => Typing::Discovered,
+                    (None, None) => Typing::Kept,
+                },
+                format: dimension.spec.column_format_spec.clone(),
+            })),
             _ => self.plain_data(&dimension.column_type, &rows.to_arrow()?),
         }
     }

@@ -4,6 +4,8 @@ use arrow::array::{
     Array, Float32Array, Float64Array, Int64Array, LargeBinaryArray, LargeStringArray,
 };
 
+use crate::nested::NestedData;
+
 /// The values of one column.
 pub(crate) enum ColumnData {
     Long(Int64Array),
@@ -15,6 +17,8 @@ pub(crate) enum ColumnData {
         type_name: String,
         values: LargeBinaryArray,
     },
+    /// An `auto` or `json` column.
+    Nested(NestedData),
 }
 
 impl ColumnData {
@@ -25,6 +29,7 @@ impl ColumnData {
             Self::Double(values) => values.len(),
             Self::String(strings) => strings.rows(),
             Self::Complex { values, .. } => values.len(),
+            Self::Nested(data) => data.values.len(),
         }
     }
 }

@@ -6,6 +6,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::{Value, json};
 
 use crate::codec::ByteOrder;
+use crate::nested::NestedPart;
 use crate::{BitmapType, ColumnType, Error, Result};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -52,9 +53,7 @@ pub(super) enum Part {
         )]
         bitmap: BitmapType,
     },
-    NestedCommonFormat {
-        logical_type: ColumnType,
-    },
+    NestedCommonFormat(NestedPart),
 }
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -109,7 +108,7 @@ impl Descriptor {
 
     /// Whether the column was ingested as `auto` or `json`, whatever type it turned out to have.
     pub(crate) fn is_nested(&self) -> bool {
-        matches!(self.part(), Ok(Part::NestedCommonFormat { .. }))
+        matches!(self.part(), Ok(Part::NestedCommonFormat(_)))
     }
 
     /// The part has the last word on the type, as it does in Druid.
@@ -120,7 +119,7 @@ impl Descriptor {
             Ok(Part::Double(_) | Part::DoubleV2(_)) => ColumnType::Double,
             Ok(Part::StringDictionary { .. }) => ColumnType::String,
             Ok(Part::Complex { type_name }) => ColumnType::Complex(type_name),
-            Ok(Part::NestedCommonFormat { logical_type }) => logical_type,
+            Ok(Part::NestedCommonFormat(part)) => part.logical_type,
             Ok(Part::Null { .. }) | Err(_) => match self.value_type.as_str() {
                 "COMPLEX" => ColumnType::json(),
                 "ARRAY" => ColumnType::Array(Box::new(ColumnType::String)),

@@ -16,7 +16,7 @@ use arrow::array::ArrayRef;
 use arrow::datatypes::{Float32Type, Float64Type, Int64Type};
 
 use crate::codec::{Cursor, InnerFiles, Sink};
-use crate::{ColumnType, Error, IndexSpec, Result, SectionReport};
+use crate::{ColumnType, Error, IndexSpec, Result, SectionReport, nested};
 pub(crate) use data::{ColumnData, StringData};
 pub(crate) use descriptor::Descriptor;
 use descriptor::Part;
@@ -127,10 +127,8 @@ impl StoredColumn {
             Part::StringDictionary { bitmap, byte_order } => {
                 Ok(Box::new(StringColumn::read(cursor, byte_order, bitmap)?))
             }
-            Part::NestedCommonFormat { .. } => Err(Error::unsupported("nested columns")),
-            Part::Complex { .. } if self.column_type.is_json() => {
-                Err(Error::unsupported("nested columns"))
-            }
+            Part::NestedCommonFormat(part) => nested::open(&part, cursor, rows),
+            Part::Complex { .. } if self.column_type.is_json() => nested::open_legacy(cursor, rows),
             Part::Complex { type_name } => complex::open(cursor, &type_name, rows),
         }
     }
@@ -147,6 +145,10 @@ pub(crate) fn encode(data: &ColumnData, spec: &IndexSpec, sink: &mut Sink) -> Re
         }
         ColumnData::String(strings) => string::write(strings, spec, sink),
         ColumnData::Complex { type_name, values } => complex::write(type_name, values, spec, sink),
+        ColumnData::Nested(data) => {
+            let part = Part::NestedCommonFormat(nested::encode(data, spec, sink)?);
+            Ok(Descriptor::new("COMPLEX", part))
+        }
     }
 }
 

@@ -88,6 +88,16 @@ impl Document {
         self.nodes.len() - 1
     }
 
+    /// Where the next node goes, for [`Self::truncate`].
+    pub(super) fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    /// Takes back the nodes that were pushed last.
+    pub(super) fn truncate(&mut self, len: usize) {
+        self.nodes.truncate(len);
+    }
+
     pub(super) fn close_array(&mut self, start: usize) {
         self.nodes[start] = Node::Array {
             inner: self.nodes.len() - start - 1,

@@ -213,6 +213,8 @@ impl<'a> Resolver<'a> {
     }
 
     fn dimension(&mut self, mut spec: DimensionSpec, keep_if_empty: bool) -> Result<()> {
+        crate::nested::check_format_spec(spec.column_format_spec.as_ref())
+            .map_err(|error| error.at("`columnFormatSpec`"))?;
         let absent = Field::new(&spec.name, DataType::Null, true);
         let field = self.source(&spec.name)?.unwrap_or_else(|| {
             let missing = self.no_such_column(&spec.name);
