@@ -1,9 +1,27 @@
 //! Druid's SQL functions, for DataFusion.
 
+mod json;
+mod multi_value;
+mod plain;
+mod syntax;
+#[cfg(test)]
+mod tests;
+mod time;
+
 use datafusion::error::Result;
 use datafusion::execution::FunctionRegistry;
 
+pub use syntax::rewrite_druid_syntax;
+
 /// Adds every built-in function. Planners and executors both call it.
-pub fn register_all(_registry: &mut dyn FunctionRegistry) -> Result<()> {
+pub fn register_all(registry: &mut dyn FunctionRegistry) -> Result<()> {
+    let plain = [
+        json::functions(),
+        time::functions(),
+        multi_value::functions(),
+    ];
+    for function in plain.into_iter().flatten() {
+        registry.register_udf(function.into_udf())?;
+    }
     Ok(())
 }

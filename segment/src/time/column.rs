@@ -13,6 +13,8 @@ use arrow::datatypes::{DataType, Float64Type, Int64Type, TimeUnit};
 
 use super::calendar::{DAY, SECOND};
 use super::format::{Kind, storable};
+use super::pattern::Pattern;
+use super::zone::Zone;
 use super::{Interval, TimestampFormat, format_instant};
 use crate::{Error, Result};
 
@@ -112,11 +114,11 @@ impl TimestampFormat {
         }
     }
 
-    /// Spells times in this format, in UTC. `auto` spells them as `iso` does.
+    /// Spells times in this format. `auto` spells them as `iso` does.
     pub fn format(&self, times: &[i64]) -> Result<ArrayRef> {
         let times = times.iter().copied();
         Ok(match &self.kind {
-            Kind::Auto(_) | Kind::Iso => {
+            Kind::Auto(_) | Kind::Iso if self.zone == Zone::UTC => {
                 Arc::new(StringArray::from_iter_values(times.map(format_instant)))
             }
             Kind::Posix => Arc::new(Int64Array::from_iter_values(
@@ -133,17 +135,22 @@ impl TimestampFormat {
                 });
                 Arc::new(Int64Array::from(ticks.collect::<Result<Vec<_>>>()?))
             }
-            Kind::Pattern(pattern) => {
-                let mut texts = StringBuilder::new();
-                for millis in times {
-                    pattern
-                        .print(millis, &mut texts)
-                        .map_err(|_| self.unfit(millis))?;
-                    texts.append_value("");
-                }
-                Arc::new(texts.finish())
+            Kind::Auto(_) | Kind::Iso => {
+                self.print(&Pattern::new("yyyy-MM-dd'T'HH:mm:ss.SSSZZ")?, times)?
             }
+            Kind::Pattern(pattern) => self.print(pattern, times)?,
         })
+    }
+
+    fn print(&self, pattern: &Pattern, times: impl Iterator<Item = i64>) -> Result<ArrayRef> {
+        let mut texts = StringBuilder::new();
+        for millis in times {
+            pattern
+                .print(millis, self.zone, &mut texts)
+                .map_err(|_| self.unfit(millis))?;
+            texts.append_value("");
+        }
+        Ok(Arc::new(texts.finish()))
     }
 
     fn unfit(&self, millis: i64) -> Error {

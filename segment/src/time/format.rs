@@ -23,7 +23,7 @@ const JAVA_ZONE_IDS: &str = "ACT AET AGT ART AST BET BST CAT CNT CST CTT EAT ECT
 pub struct TimestampFormat {
     name: String,
     pub(super) kind: Kind,
-    default_zone: Zone,
+    pub(super) zone: Zone,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -48,10 +48,10 @@ impl TimestampFormat {
         }
     }
 
-    /// Reads texts that state no zone in this one, rather than in UTC. The zone is not serialized.
+    /// Prints in this zone, and assumes it where a text states none. The zone is not serialized.
     pub fn in_zone(self, time_zone: &str) -> Result<Self> {
         Ok(Self {
-            default_zone: time_zone.parse()?,
+            zone: time_zone.parse()?,
             ..self
         })
     }
@@ -71,11 +71,11 @@ impl TimestampFormat {
                 .map_err(|unclear| explain(text, unclear))?,
             Kind::Iso => iso::parse(text)
                 .ok_or_else(|| self.mismatch(text))?
-                .instant(self.default_zone),
+                .instant(self.zone),
             Kind::Pattern(pattern) => pattern
                 .parse(text)
                 .ok_or_else(|| self.mismatch(text))?
-                .instant(self.default_zone),
+                .instant(self.zone),
             Kind::Posix | Kind::Ruby | Kind::Ticks { .. } => {
                 return match text.parse() {
                     Ok(number) => self.parse_integer(number),
@@ -116,12 +116,12 @@ impl TimestampFormat {
         if !has_short_year
             && let Some(reading) = iso::parse(text).or_else(|| iso::parse(without_zone_name(text)?))
         {
-            return Ok(reading.instant(self.default_zone));
+            return Ok(reading.instant(self.zone));
         }
         match text.parse::<f64>() {
             // Smaller fractions are more likely parts of dates, such as `2024.02`.
             Ok(millis) if millis.is_finite() && millis.abs() >= 1e9 => Ok(millis as i64),
-            _ => Ok(spelling::parse(text, order)?.instant(self.default_zone)),
+            _ => Ok(spelling::parse(text, order)?.instant(self.zone)),
         }
     }
 
@@ -219,7 +219,7 @@ impl Default for TimestampFormat {
         Self {
             name: "auto".to_owned(),
             kind: Kind::Auto(None),
-            default_zone: Zone::UTC,
+            zone: Zone::UTC,
         }
     }
 }
@@ -246,7 +246,7 @@ impl FromStr for TimestampFormat {
         Ok(Self {
             name: name.to_owned(),
             kind,
-            default_zone: Zone::UTC,
+            zone: Zone::UTC,
         })
     }
 }

@@ -7,7 +7,7 @@ use std::fmt::{self, Write};
 use super::calendar::{self, Date, HOUR, MINUTE, MONTHS, SECOND, WEEKDAYS};
 use super::iso::Reading;
 use super::scanner::Scanner;
-use super::zone::Zone;
+use super::zone::{self, Zone};
 use crate::{Error, Result};
 
 /// The zone names that Joda-Time parses, with their hours east of UTC.
@@ -152,12 +152,18 @@ impl Pattern {
         fields.reading()
     }
 
-    /// Prints an instant in UTC.
-    pub(super) fn print(&self, millis: i64, out: &mut impl Write) -> fmt::Result {
-        let (date, time) = calendar::split(millis);
-        self.tokens.iter().try_for_each(|token| match token {
-            Token::Literal(text) => out.write_str(text),
-            Token::Field(field, count) => print_field(*field, *count, date, time, out),
+    /// Prints what the clocks of `zone` read at an instant.
+    pub(super) fn print(&self, millis: i64, zone: Zone, out: &mut impl Write) -> fmt::Result {
+        let (date, time) = calendar::split(zone.clock_at(millis));
+        self.tokens.iter().try_for_each(|token| match *token {
+            Token::Literal(ref text) => out.write_str(text),
+            Token::Field(Field::Offset, count) => zone::print_offset(
+                zone.offset_at(millis),
+                if count == 1 { "" } else { ":" },
+                out,
+            ),
+            Token::Field(Field::ZoneId | Field::ZoneName, _) => write!(out, "{zone}"),
+            Token::Field(field, count) => print_field(field, count, date, time, out),
         })
     }
 }
@@ -179,8 +185,7 @@ fn print_field(
         Field::MonthName => return out.write_str(name(&MONTHS, date.month)),
         Field::WeekdayName => return out.write_str(name(&WEEKDAYS, date.weekday())),
         Field::HalfDay => return out.write_str(if time < 12 * HOUR { "AM" } else { "PM" }),
-        Field::Offset => return out.write_str(if count == 1 { "+0000" } else { "+00:00" }),
-        Field::ZoneId | Field::ZoneName => return out.write_str("UTC"),
+        Field::Offset | Field::ZoneId | Field::ZoneName => return Ok(()),
         Field::Fraction => (i128::from(time % SECOND) * 10_i128.pow(count as u32) / 1000) as i64,
         Field::Year => year(date.year),
         Field::WeekYear => year(date.week().0),

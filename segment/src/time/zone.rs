@@ -60,6 +60,13 @@ impl Zone {
     }
 }
 
+/// Prints `+05:30` or `-0800`.
+pub(super) fn print_offset(offset: i64, separator: &str, out: &mut impl fmt::Write) -> fmt::Result {
+    let sign = if offset < 0 { '-' } else { '+' };
+    let (hours, minutes) = (offset.abs() / HOUR, offset.abs() % HOUR / MINUTE);
+    write!(out, "{sign}{hours:02}{separator}{minutes:02}")
+}
+
 fn millis_east(offset: impl Offset) -> i64 {
     i64::from(offset.fix().local_minus_utc()) * SECOND
 }
@@ -86,15 +93,7 @@ impl fmt::Display for Zone {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match *self {
             Self::Fixed(0) => f.write_str("UTC"),
-            Self::Fixed(offset) => {
-                let sign = if offset < 0 { '-' } else { '+' };
-                write!(
-                    f,
-                    "{sign}{:02}:{:02}",
-                    offset.abs() / HOUR,
-                    offset.abs() % HOUR / MINUTE
-                )
-            }
+            Self::Fixed(offset) => print_offset(offset, ":", f),
             Self::Named(zone) => f.write_str(zone.name()),
         }
     }

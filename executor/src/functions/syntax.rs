@@ -1,0 +1,121 @@
+//! Druid's ways to give `JSON_VALUE` a type, which DataFusion's planner does not know.
+
+use std::convert::Infallible;
+use std::ops::ControlFlow;
+
+use datafusion::sql::parser::Statement;
+use datafusion::sql::sqlparser::ast::{
+    self, ArrayElemTypeDef, BinaryOperator, DataType, Expr, FunctionArg, FunctionArgExpr,
+    FunctionArgumentClause, FunctionArgumentList, FunctionArguments,
+};
+
+/// Turns the type that a `JSON_VALUE` call is to return into its third argument.
+///
+/// The type comes from `RETURNING`, from a cast, or from a place that takes only numbers.
+pub fn rewrite_druid_syntax(statement: &mut Statement) {
+    match statement {
+        Statement::Explain(explain) => rewrite_druid_syntax(&mut explain.statement),
+        Statement::Statement(statement) => {
+            let ControlFlow::Continue(()) = ast::visit_expressions_mut(statement, |expression| {
+                rewrite(expression);
+                ControlFlow::<Infallible>::Continue(())
+            });
+        }
+        _ => {}
+    }
+}
+
+fn rewrite(expression: &mut Expr) {
+    use BinaryOperator::{Divide, Minus, Multiply, Plus};
+    if let Some(list) = arguments(expression, &["JSON_VALUE"])
+        && let [FunctionArgumentClause::JsonReturningClause(returning)] = list.clauses.as_slice()
+    {
+        let stated =
+            druid_type(&returning.data_type).unwrap_or_else(|| returning.data_type.to_string());
+        list.clauses.clear();
+        return give_type(expression, stated);
+    }
+    if let Some(list) = arguments(expression, &["SUM", "AVG"])
+        && let [FunctionArg::Unnamed(FunctionArgExpr::Expr(summand))] = list.args.as_mut_slice()
+    {
+        return give_type(summand, "DOUBLE");
+    }
+    match expression {
+        Expr::Cast {
+            expr, data_type, ..
+        } => druid_type(data_type)
+            .into_iter()
+            .for_each(|stated| give_type(expr, stated)),
+        Expr::BinaryOp { left, op, right } => {
+            let is_arithmetic = matches!(op, Plus | Minus | Multiply | Divide);
+            match (number_type(left), number_type(right)) {
+                (Some(compared), _) | (_, Some(compared)) if !is_arithmetic => [left, right]
+                    .into_iter()
+                    .for_each(|side| give_type(side, compared)),
+                _ if is_arithmetic => [left, right]
+                    .into_iter()
+                    .for_each(|side| give_type(side, "DOUBLE")),
+                _ => {}
+            }
+        }
+        _ => {}
+    }
+}
+
+/// The type in which to compare with a numeric literal: a double, unless that would round it.
+fn number_type(expression: &Expr) -> Option<&'static str> {
+    match expression {
+        Expr::UnaryOp { expr, .. } => number_type(expr),
+        Expr::Value(literal) => match &literal.value {
+            ast::Value::Number(digits, _)
+                if digits.parse::<i64>().is_ok_and(|number| number >= 1 << 53) =>
+            {
+                Some("LONG")
+            }
+            ast::Value::Number(..) => Some("DOUBLE"),
+            _ => None,
+        },
+        _ => None,
+    }
+}
+
+/// If `expression` is a call of `JSON_VALUE` that has no type yet, gives it one.
+fn give_type(expression: &mut Expr, druid_type: impl Into<String>) {
+    if let Some(list) = arguments(expression, &["JSON_VALUE"]).filter(|list| list.args.len() == 2) {
+        let literal = Expr::value(ast::Value::SingleQuotedString(druid_type.into()));
+        list.args
+            .push(FunctionArg::Unnamed(FunctionArgExpr::Expr(literal)));
+    }
+}
+
+/// The arguments of `expression`, if it calls one of `names`.
+fn arguments<'a>(expression: &'a mut Expr, names: &[&str]) -> Option<&'a mut FunctionArgumentList> {
+    match expression {
+        Expr::Nested(inner) => arguments(inner, names),
+        Expr::Function(ast::Function {
+            name,
+            args: FunctionArguments::List(list),
+            ..
+        }) => names
+            .contains(&name.to_string().to_uppercase().as_str())
+            .then_some(list),
+        _ => None,
+    }
+}
+
+fn druid_type(sql_type: &DataType) -> Option<String> {
+    use DataType::*;
+    Some(match sql_type {
+        BigInt(_) | Int(_) | Integer(_) | SmallInt(_) | TinyInt(_) => "LONG".to_owned(),
+        Double(_) | DoublePrecision | Float(_) | Real | Decimal(_) | Numeric(_) => {
+            "DOUBLE".to_owned()
+        }
+        Varchar(_) | Char(_) | Text | String(_) => "STRING".to_owned(),
+        Array(
+            ArrayElemTypeDef::AngleBracket(element) | ArrayElemTypeDef::SquareBracket(element, _),
+        ) => {
+            format!("ARRAY<{}>", druid_type(element)?)
+        }
+        _ => return None,
+    })
+}
