@@ -3,6 +3,7 @@
 mod json;
 mod multi_value;
 mod plain;
+mod sketch;
 mod syntax;
 #[cfg(test)]
 mod tests;
@@ -23,5 +24,5 @@ pub fn register_all(registry: &mut dyn FunctionRegistry) -> Result<()> {
     for function in plain.into_iter().flatten() {
         registry.register_udf(function.into_udf())?;
     }
-    Ok(())
+    sketch::register(registry)
 }
