@@ -20,6 +20,8 @@ mod read;
 mod rebuild;
 mod rows;
 mod shred;
+#[cfg(test)]
+mod tests;
 mod type_set;
 mod value;
 mod variant;

@@ -144,6 +144,23 @@ mod tests {
         assert_eq!(ranks_of(&values), [0, 1, 2, 3, 4, 5, 6, 6, 7, 8, 9]);
     }
 
+    /// The order is that of Jackson's Smile under lz4-java's hash, set up as in Druid.
+    #[test]
+    fn orders_the_rest_by_hash() {
+        let values = [
+            r#"{"b":1,"a":{"d":[],"c":-9007199254740993}}"#,
+            "false",
+            "true",
+            r#"[{"k":1},{"k":2}]"#,
+            "[1,2]",
+            "[]",
+            "[-2.5,null]",
+            r#"["a","é"]"#,
+            "{}",
+        ];
+        assert_eq!(ranks_of(&values), Vec::from_iter(0..9));
+    }
+
     #[test]
     fn the_order_of_keys_makes_no_difference() {
         let ranks = ranks_of(&[

@@ -237,7 +237,9 @@ impl Fields {
             Field::Era => self.is_before_christ = take_either(scanner, "BC", "AD")?,
             Field::Year => self.year = Some(take_year(scanner, count, number_follows)?),
             Field::WeekYear => self.week_year = Some(take_year(scanner, count, number_follows)?),
-            Field::Month => self.month = Some(scanner.number(2)?),
+            Field::Month => {
+                self.month = Some(scanner.number(2).filter(|month| (1..=12).contains(month))?)
+            }
             Field::MonthName => self.month = Some(scanner.name(&MONTHS)?),
             Field::Week => self.week = Some(scanner.number(count.clamp(2, 9))?),
             Field::DayOfYear => self.day_of_year = Some(scanner.number(count.clamp(3, 9))?),
@@ -306,7 +308,9 @@ impl Fields {
         };
         let date = match (self.day_of_year, self.month.or(self.day)) {
             (Some(day_of_year), _) => Date::from_ordinal(year, day_of_year)?,
-            (None, None) if self.week.is_some() => Date::from_week(year, self.week?, 4)?,
+            (None, None) if self.week.or(self.week_year).is_some() => {
+                Date::from_week(year, self.week.unwrap_or(1), 1)?
+            }
             _ => Date::new(year, self.month.unwrap_or(1), self.day.unwrap_or(1))?,
         };
         // A weekday moves the date within its week.

@@ -197,6 +197,18 @@ fn patterns_print_and_read_back() {
 }
 
 #[test]
+fn patterns_fill_gaps_as_joda_time_does() {
+    for (pattern, text, expected) in [
+        ("xxxx-ww", "1955-27", "1955-07-04T00:00:00Z"),
+        ("xxxx", "2015", "2014-12-29T00:00:00Z"),
+        ("MMM d", "Feb 29", "2000-02-29T00:00:00Z"),
+        ("HH:mm", "13:14", "1970-01-01T13:14:00Z"),
+    ] {
+        assert_eq!(format(pattern).parse(text).unwrap(), iso(expected));
+    }
+}
+
+#[test]
 fn reads_any_kind_of_column() {
     let millis = |column: &dyn Array| format("posix").to_millis(column).unwrap().millis;
     assert_eq!(
