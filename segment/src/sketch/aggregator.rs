@@ -356,10 +356,15 @@ struct SketchAccumulator {
 
 impl Accumulator for SketchAccumulator {
     fn read(&self, rows: &mut InputRows) -> Result<Vec<ArrayRef>> {
-        let (field, column) = (
-            rows.field(&self.column)?.clone(),
-            rows.column(&self.column)?.clone(),
+        let (field, mut column) = (rows.field(&self.column)?, rows.column(&self.column)?);
+        // These see a null as zero where the spec says so. Druid's quantile sketches never do.
+        let follows_null_setting = matches!(
+            self.kind,
+            Kind::Variance | Kind::ApproximateHistogram | Kind::FixedHistogram
         );
+        if follows_null_setting && column.data_type().is_numeric() {
+            column = Arc::new(rows.doubles(&self.column)?);
+        }
         let mut reject =
             |row, reason| rows.reject(row, format!("column `{}`: {reason}", self.column));
         let mut input = read_input(self.kind, self.form, &field, &column, &mut reject)?;

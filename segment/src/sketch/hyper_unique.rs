@@ -200,13 +200,14 @@ impl HyperUnique {
         sparse || (body.len() == DENSE_BYTES && non_zero <= REGISTERS)
     }
 
-    fn read_sparse(&mut self, body: &[u8], header_bytes: usize) -> Result<()> {
-        let (entries, []) = body.as_chunks::<SPARSE_ENTRY_BYTES>() else {
+    fn read_sparse(&mut self, body: &[u8], non_zero: u16, header_bytes: usize) -> Result<()> {
+        if body.len() != usize::from(non_zero) * SPARSE_ENTRY_BYTES {
             return Err(Error::corrupt(format!(
-                "{} bytes of registers are neither dense nor sparse",
+                "{} bytes are neither all registers nor the {non_zero} that are set",
                 body.len()
             )));
-        };
+        }
+        let (entries, _) = body.as_chunks::<SPARSE_ENTRY_BYTES>();
         for &[high, low, pair] in entries.iter().filter(|entry| entry[2] != 0) {
             let position = usize::from(u16::from_be_bytes([high, low]));
             let index = position.wrapping_sub(header_bytes);
@@ -257,14 +258,7 @@ impl Sketch for HyperUnique {
                 sketch.non_zero = pairs.iter().copied().map(non_zero_halves).sum();
                 sketch.pairs = Pairs::Dense(Box::new(pairs));
             }
-            Err(_) => sketch.read_sparse(body, bytes.len() - body.len())?,
-        }
-        // Without this, a dense sketch that was cut short would pass for a sparse one.
-        if sketch.non_zero != non_zero {
-            return Err(Error::corrupt(format!(
-                "{non_zero} registers should be set, and {} are",
-                sketch.non_zero
-            )));
+            Err(_) => sketch.read_sparse(body, non_zero, bytes.len() - body.len())?,
         }
         Ok(sketch)
     }

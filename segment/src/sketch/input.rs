@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, BinaryArray, BinaryBuilder, Float64Array};
 use arrow::compute::cast;
-use arrow::datatypes::{DataType, Field};
+use arrow::datatypes::{DataType, Field, Float64Type};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_PAD_INDIFFERENT;
 
 use super::keys::KeysBuilder;
 use super::values::{Value, each_value};
 use super::{Hashing, Kind};
-use crate::java::parse_double;
+use crate::ingest::number::{Number, NumberText};
 use crate::{ColumnType, Error, Result};
 
 /// How much of a bad value an error quotes.
@@ -117,7 +117,7 @@ impl Sorter {
             (_, Value::Bytes(bytes)) => self.push_stored(row, bytes),
             (_, Value::Text(text)) if text.trim().is_empty() => Ok(()),
             (RawForm::Numbers, Value::Text(text)) => {
-                match parse_double(&text.trim().replace(',', "")) {
+                match Float64Type::parse(text, NumberText::Lenient) {
                     Some(number) => self.push_number(row, number),
                     // A word can be good base64 too; it is more likely a mistaken number than a sketch.
                     None => {

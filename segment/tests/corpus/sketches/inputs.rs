@@ -2,13 +2,15 @@
 
 use std::sync::Arc;
 
-use ovate_segment::arrow::array::{ArrayRef, Float64Array, Int64Array, ListArray, StringArray};
+use ovate_segment::arrow::array::{
+    ArrayRef, AsArray, Float64Array, Int64Array, ListArray, RecordBatch, StringArray,
+};
 use ovate_segment::arrow::compute::cast;
 use ovate_segment::arrow::datatypes::{DataType, Int64Type, TimeUnit};
 use ovate_segment::sketch::{Kind, Quantiles, Sketch};
 use serde_json::{Value, json};
 
-use super::{aggregate, binary, finalized, kind_of, plain_field, try_aggregate};
+use super::{aggregate, binary, finalized, ingest, kind_of, plain_field, try_aggregate};
 
 fn counting_metrics() -> [Value; 3] {
     ["hyperUnique", "thetaSketch", "HLLSketchBuild"].map(|name| json!({"type": name}))
@@ -205,5 +207,24 @@ fn quantile_sketches_of_different_sizes_merge_within_their_error() {
             (quantile - f64::from(tenth) * 2000.0).abs() < 340.0,
             "{tenth}: {quantile}"
         );
+    }
+}
+
+#[test]
+fn nulls_are_zeros_on_request_except_to_quantile_sketches() {
+    let time: ArrayRef = Arc::new(Int64Array::from_value(1_700_000_000_000, 2));
+    let values = Arc::new(Float64Array::from(vec![Some(2.0), None]));
+    let batch = RecordBatch::try_from_iter([("timestamp", time), ("v", values)]).unwrap();
+    let metrics = ["variance", "quantilesDoublesSketch"]
+        .map(|name| json!({"type": name, "name": name, "fieldName": "v"}));
+    for (default_for_null, variance) in [(false, 0.0), (true, 2.0)] {
+        let (rows, _) = ingest(
+            json!({"metricsSpec": metrics, "defaultForNull": default_for_null}),
+            &batch,
+        )
+        .unwrap();
+        let value = |kind: Kind| finalized(kind, rows[kind.name()].as_binary::<i32>().value(0));
+        assert_eq!(value(Kind::Variance), variance);
+        assert_eq!(value(Kind::Quantiles), 1);
     }
 }
