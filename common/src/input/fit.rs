@@ -23,6 +23,8 @@ enum Use {
     Values,
     /// The same, but a mix of whole numbers and fractions may come as doubles, which is faster.
     Measures,
+    /// The time, or nothing.
+    Other,
 }
 
 impl InputPlan {
@@ -30,16 +32,20 @@ impl InputPlan {
     /// `spec` states, and settles whether the timestamps have the day or the month first.
     pub fn fit_to(&mut self, spec: &DataSchema) -> Result<()> {
         let stated = self.stated_uses(spec);
-        let discovered = match spec.dimensions_spec.use_schema_discovery {
-            true => Use::Values,
-            false => unstated(spec),
+        let found = &spec.dimensions_spec;
+        let discovered = if found.use_schema_discovery {
+            Use::Values
+        } else if found.include_all_dimensions || found.dimensions.is_empty() {
+            unstated(spec)
+        } else {
+            Use::Other
         };
         let use_of = |column: &Column| stated.get(column.name()).copied().unwrap_or(discovered);
         self.schema = self
             .union
             .schema(|column| field_for(column, use_of(column)));
         for column in self.union.columns() {
-            if use_of(column) == Use::Text {
+            if use_of(column) != Use::Inferred {
                 self.warnings
                     .retain(|warning| Some(warning) != column.note.as_ref());
             }
@@ -52,7 +58,7 @@ impl InputPlan {
 
     /// By the input's own names. Where a column has several uses, the dimension's wins.
     fn stated_uses(&self, spec: &DataSchema) -> HashMap<String, Use> {
-        let time = (spec.timestamp_spec.column.as_str(), Use::Inferred);
+        let time = (spec.timestamp_spec.column.as_str(), Use::Other);
         let metrics = spec
             .metrics_spec
             .iter()
@@ -103,7 +109,7 @@ fn unstated(spec: &DataSchema) -> Use {
 fn field_for(column: &Column, purpose: Use) -> &FieldRef {
     let is_mixed = is_json(&column.written);
     let keep_written = match purpose {
-        Use::Inferred => false,
+        Use::Inferred | Use::Other => false,
         Use::Text => true,
         Use::Values => is_mixed,
         Use::Measures => is_mixed && *column.natural.data_type() != DataType::Float64,

@@ -119,8 +119,10 @@ fn a_title_above_the_header_is_left_out_with_a_warning() {
 
 #[test]
 fn a_first_row_is_never_taken_for_a_title() {
-    let outcome = csv("a,b\n1,2,3\n4,5,6\n").read();
-    assert_eq!((outcome.rows.len(), outcome.bad.len()), (0, 2));
+    assert_says(
+        &csv("a,b\n1,2,3\n4,5,6\n").error(),
+        &["line 2", "3 values for 2 columns"],
+    );
     let indexed = csv(",a,b\n0,x,y\n").read();
     assert_eq!(indexed.rows, [json!({"column_1": 0, "a": "x", "b": "y"})]);
 }
