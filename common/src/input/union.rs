@@ -1,6 +1,6 @@
 //! One schema for many files, and their batches in that schema.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use arrow::array::{Array, ListArray};
@@ -10,6 +10,7 @@ use arrow::compute::{CastOptions, cast_with_options, filter, is_not_null};
 use arrow::datatypes::{DataType, Field, FieldRef, Fields, Schema, SchemaRef, TimeUnit};
 use ovate_segment::{ColumnType, DRUID_TYPE_KEY};
 
+use super::excerpt;
 use super::text::DateEvidence;
 use crate::output::{is_json, plain_field, to_json};
 use crate::{Error, Result};
@@ -67,6 +68,7 @@ pub(super) struct Union {
 
 impl Union {
     pub(super) fn add(&mut self, file: &str, columns: Vec<Column>) -> Result<()> {
+        check_distinct(columns.iter().map(Column::name)).map_err(|error| error.at(file))?;
         for mut column in columns {
             let dates = std::mem::take(&mut column.dates);
             column.note = column.note.map(|note| format!("{file}: {note}"));
@@ -115,6 +117,17 @@ impl Union {
             field.as_ref().clone().with_data_type(data_type)
         });
         Arc::new(Schema::new(fields.collect::<Fields>()))
+    }
+}
+
+fn check_distinct<'a>(mut names: impl Iterator<Item = &'a String>) -> Result<()> {
+    let mut seen = HashSet::new();
+    match names.find(|name| !seen.insert(*name)) {
+        None => Ok(()),
+        Some(name) => Err(Error::failed(format!(
+            "two columns are named `{}`; rename one, or for CSV name them all with `input.columns`",
+            excerpt(name.as_bytes())
+        ))),
     }
 }
 

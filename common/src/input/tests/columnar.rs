@@ -122,3 +122,18 @@ fn a_request_picks_columns_and_dictionaries() {
         assert_eq!((rows.schema(), rows.num_rows()), (request.schema, 3000));
     }
 }
+
+#[test]
+fn no_damaged_byte_brings_the_process_down() {
+    for bytes in every_encoding(&small()) {
+        let mut files = file("a", &bytes);
+        let mut refused = 0;
+        for position in 0..bytes.len() {
+            let mut damaged = bytes.clone();
+            damaged[position] ^= 0x7f;
+            files = files.and("a", damaged);
+            refused += usize::from(files.try_read("a").is_err());
+        }
+        assert!(refused > 0);
+    }
+}

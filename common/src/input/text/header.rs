@@ -1,7 +1,5 @@
 //! Finds a delimited file's delimiter and header in its first rows.
 
-use std::collections::HashSet;
-
 use super::csv::{Dialect, Padding};
 use super::row::{Row, Step, count_line_ends, line_length};
 use crate::input::excerpt;
@@ -103,7 +101,6 @@ pub(super) fn read_heading(sample: &[u8], whole: bool, options: &InputOptions) -
             columns = names(&sample[header.start..], &dialect);
         }
     }
-    check_distinct(&columns)?;
     Ok(Heading {
         dialect,
         columns,
@@ -239,18 +236,4 @@ fn values_warning(header: &Record) -> Option<String> {
         "the header names a column `{}`; if that line is a row, name the columns with `input.columns`",
         excerpt(header.first_value()?.as_bytes())
     ))
-}
-
-fn check_distinct(columns: &[String]) -> Result<()> {
-    let mut seen = HashSet::new();
-    match columns
-        .iter()
-        .find(|name| !name.is_empty() && !seen.insert(*name))
-    {
-        None => Ok(()),
-        Some(name) => Err(Error::failed(format!(
-            "two columns are named `{}`; rename one, or name them all with `input.columns`",
-            excerpt(name.as_bytes())
-        ))),
-    }
 }
