@@ -10,6 +10,7 @@ mod lz4_folder;
 mod open;
 mod plugin;
 mod push;
+mod read_ahead;
 mod remote;
 mod runtime;
 mod settings;

@@ -9,6 +9,7 @@ use ovate_segment::{ByteSource, Segment};
 use super::failure::missing;
 use super::layout::archive_stem;
 use super::lz4_folder::{Lz4Folder, Unpacked};
+use super::read_ahead::ReadAhead;
 use super::remote::{RemoteFile, RemoteFolder};
 use super::runtime::unblock;
 use super::{Location, Storage, block_on};
@@ -85,7 +86,7 @@ impl Storage {
         let name = location.file_name();
         let is_archive = archive_stem(name).is_some() && !location.is_folder();
         if is_archive && name.ends_with(".lz4") {
-            let archive = self.open_file(&location)?;
+            let archive = self.open_archive(&location)?;
             let files = Lz4Folder::unpack(&*archive, &self.temp_directory()?);
             let files = files.map_err(|error| Error::from(error).at(&location))?;
             return named(Segment::from_files(Arc::new(files)), &location);
@@ -101,7 +102,7 @@ impl Storage {
             _ if is_archive
                 || block_on(self.head(&location))?.is_some_and(|file| file.bytes > 0) =>
             {
-                return named(Segment::from_zip(self.open_file(&location)?), &location);
+                return named(Segment::from_zip(self.open_archive(&location)?), &location);
             }
             _ => location,
         };
@@ -120,7 +121,7 @@ impl Storage {
         }
     }
 
-    fn open_file(&self, location: &Location) -> Result<Arc<dyn ByteSource>> {
+    fn open_archive(&self, location: &Location) -> Result<Arc<dyn ByteSource>> {
         if let Some(path) = location.as_path() {
             let open = File::open(path).and_then(|file| {
                 Ok(Unpacked {
@@ -132,8 +133,10 @@ impl Storage {
                 open.map_err(|error| Error::from(error).at(location))?,
             ));
         }
-        let file = block_on(RemoteFile::open(self, location))?;
-        Ok(Arc::new(file.ok_or_else(|| missing().at(location))?))
+        let file =
+            block_on(RemoteFile::open(self, location))?.ok_or_else(|| missing().at(location))?;
+        let (_, concurrency) = self.transfer_limits();
+        Ok(Arc::new(ReadAhead::new(file, concurrency)))
     }
 }
 

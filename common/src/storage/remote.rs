@@ -39,7 +39,7 @@ impl RemoteFile {
         }))
     }
 
-    async fn fetch(&self, range: Range<u64>) -> Result<Bytes> {
+    pub(super) async fn fetch(&self, range: Range<u64>) -> Result<Bytes> {
         if range.start > range.end || range.end > self.meta.size {
             return Err(Error::failed(format!(
                 "bytes {range:?} lie outside its {}",

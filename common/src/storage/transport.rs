@@ -91,9 +91,11 @@ async fn exchange(client: HttpClient, request: HttpRequest) -> Result<HttpRespon
         }
         None => code.or_else(|| oauth_error(&body)).unwrap_or_default(),
     };
-    // S3 throttles with 503, but reports an idle connection as a client's mistake.
+    // object_store retries by status alone, and these two statuses mislead it.
     if summary == "RequestTimeout" {
         head.status = StatusCode::REQUEST_TIMEOUT;
+    } else if head.status == StatusCode::NOT_IMPLEMENTED {
+        head.status = StatusCode::METHOD_NOT_ALLOWED;
     }
     Ok(HttpResponse::from_parts(head, summary.into()))
 }

@@ -3,4 +3,5 @@
 mod descriptors;
 mod publication;
 mod shards;
+mod storage;
 mod timeline;
