@@ -116,7 +116,7 @@ impl Tables {
         };
         let until = sortable(interval.end().saturating_add(DAY));
         let starts = match until {
-            Some(_) => " AND (start < ? OR start LIKE '-%')",
+            Some(_) => " AND start < ?",
             None => "",
         };
         let states = [("true", "u"), ("false", "-")];
