@@ -1,3 +1,20 @@
-//! This crate is internal to Ovate and changes without notice.
+//! The operators that read and write rows, and the executor process that runs them.
+//!
+//! This crate is internal to Ovate and changes without notice. Use `ovate`,
+//! `ovate-client` or `ovate-segment`.
 
+mod codec;
+mod failure;
 pub mod functions;
+mod node;
+pub mod operators;
+mod plugins;
+pub mod records;
+mod task;
+mod worker;
+
+pub use codec::{PlanCodec, labelled};
+pub use failure::{from_datafusion, to_datafusion};
+pub use node::{OperatorExec, bytes_read};
+pub use plugins::{ExecutorPlugins, Inventory};
+pub use worker::{Limits, Worker};

@@ -111,6 +111,11 @@ impl Layout {
         self.spec.granularity_spec.rollup
     }
 
+    /// How the input's times are read.
+    pub fn timestamp_format(&self) -> &crate::time::TimestampFormat {
+        &self.spec.timestamp_spec.format
+    }
+
     /// The length of a time chunk.
     pub fn segment_granularity(&self) -> &Granularity {
         &self.spec.granularity_spec.segment_granularity

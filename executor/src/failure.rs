@@ -1,0 +1,43 @@
+//! Our errors on their way through DataFusion, and its own in our words.
+
+use datafusion::arrow::error::ArrowError;
+use datafusion::error::DataFusionError;
+use ovate_common::Error;
+
+/// Wraps one of our errors so that [`from_datafusion`] finds it again.
+pub fn to_datafusion(error: Error) -> DataFusionError {
+    DataFusionError::External(Box::new(error))
+}
+
+/// The error of ours inside `error`, or else its root cause. A mistake in a query is a wrong call.
+pub fn from_datafusion(error: DataFusionError) -> Error {
+    let first: &(dyn std::error::Error + 'static) = &error;
+    let mut causes = std::iter::successors(Some(first), |cause| cause.source());
+    if let Some(ours) = causes.find_map(|cause| cause.downcast_ref::<Error>()) {
+        return ours.clone();
+    }
+    match error.find_root() {
+        DataFusionError::SQL(cause, _) => Error::usage(cause),
+        DataFusionError::SchemaError(cause, _) => Error::usage(cause),
+        DataFusionError::Plan(message) => Error::usage(without_backtrace(message)),
+        DataFusionError::NotImplemented(message) => Error::usage(format!(
+            "this SQL is not supported: {}",
+            without_backtrace(message)
+        )),
+        DataFusionError::ResourcesExhausted(_) => Error::failed(
+            "the query needs more memory than it may use; raise `--memory`, or lower `--threads`",
+        ),
+        DataFusionError::ArrowError(cause, _) => match cause.as_ref() {
+            ArrowError::CastError(message) | ArrowError::ParseError(message) => {
+                Error::failed(message)
+            }
+            other => Error::failed(other),
+        },
+        other => Error::failed(other.message()),
+    }
+}
+
+fn without_backtrace(message: &str) -> &str {
+    let mut parts = message.split(DataFusionError::BACK_TRACE_SEP);
+    parts.next().unwrap_or(message)
+}

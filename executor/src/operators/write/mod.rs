@@ -1,0 +1,178 @@
+//! The stages of a write. Each takes rows from a [`Source`] and hands them to a [`Sink`].
+//!
+//! | Stage | Source | Sink |
+//! |---|---|---|
+//! | Survey, if the shards depend on the data | files or a query | `Survey` |
+//! | Ingest | files or a query | `Shuffle` |
+//! | Build | `Shuffle` | `Segments` |
+//! | Both of the last two, when one task has all the rows | files or a query | `Segments` |
+
+mod build;
+mod ingest;
+mod plan;
+mod route;
+mod shuffle;
+mod survey;
+mod tag;
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::{Schema, SchemaRef};
+use datafusion::physical_expr::PhysicalExpr;
+use datafusion::physical_plan::Distribution;
+use ovate_common::Result;
+use ovate_segment::time::Interval;
+use serde::{Deserialize, Serialize};
+
+pub use build::BuiltSegment;
+pub use ingest::BadRow;
+pub use plan::{Placement, VisibleSet, WritePlan};
+pub use survey::ChunkSample;
+pub use tag::WriteTag;
+
+use super::Operator;
+use crate::records;
+use crate::task::{Input, Task};
+
+/// One stage of a write.
+#[derive(Serialize, Deserialize)]
+pub struct Write {
+    /// What all stages agree on.
+    pub plan: Arc<WritePlan>,
+    /// What its input holds.
+    pub source: Source,
+    /// What it makes.
+    pub sink: Sink,
+}
+
+/// The input of a stage.
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Source {
+    /// A list of input splits.
+    Files {
+        /// The columns to read.
+        #[serde(with = "crate::codec::schema")]
+        schema: SchemaRef,
+        /// The size of all the splits.
+        bytes: u64,
+    },
+    /// The rows of a query.
+    Query(#[serde(with = "crate::codec::schema")] SchemaRef),
+    /// What [`Sink::Shuffle`] emitted.
+    Shuffle,
+}
+
+/// The output of a stage. Every sink also emits [`Report`]s.
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Sink {
+    /// A [`ChunkSample`] of these columns for each time chunk.
+    Survey(Vec<String>),
+    /// Rows in stored form, each with its shard.
+    Shuffle,
+    /// Uploaded segments.
+    Segments,
+}
+
+/// What a task tells the coordinator.
+#[derive(Serialize, Deserialize)]
+pub enum Report {
+    /// The task's count of its input.
+    Ingested {
+        /// All the rows, whatever became of them.
+        rows: u64,
+        /// Those left out for their time.
+        outside: u64,
+    },
+    /// A row that was left out for a fault.
+    Bad(BadRow),
+    /// What a survey saw of one chunk.
+    Surveyed(ChunkSample),
+    /// A finished segment.
+    Built(BuiltSegment),
+}
+
+/// The rows that are sorted and rolled up together.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Shard {
+    chunk: Interval,
+    bucket: u32,
+}
+
+#[async_trait]
+trait RowSink: Send {
+    /// Takes rows in stored form.
+    async fn push(&mut self, shard: Shard, rows: RecordBatch) -> Result<()>;
+
+    async fn report(&mut self, report: Report) -> Result<()>;
+
+    async fn finish(self: Box<Self>) -> Result<()>;
+}
+
+#[async_trait]
+impl Operator for Write {
+    fn name(&self) -> &'static str {
+        match self.sink {
+            Sink::Survey(_) => "SurveyExec",
+            Sink::Shuffle => "IngestExec",
+            Sink::Segments => "SegmentWriteExec",
+        }
+    }
+
+    fn describe(&self) -> Vec<(&'static str, String)> {
+        let plan = &self.plan;
+        vec![
+            ("table", plan.table.clone()),
+            ("version", plan.version.clone()),
+        ]
+    }
+
+    fn schema(&self) -> SchemaRef {
+        match self.sink {
+            Sink::Shuffle => shuffle::schema(&self.plan.layout),
+            _ => records::schema(),
+        }
+    }
+
+    fn distribution(&self, input: &Schema) -> Distribution {
+        match (&self.source, &self.sink) {
+            (Source::Shuffle, _) => Distribution::KeyPartitioned(shuffle::key(input)),
+            (_, Sink::Segments) => Distribution::SinglePartition,
+            _ => Distribution::UnspecifiedDistribution,
+        }
+    }
+
+    fn bytes_to_read(&self) -> u64 {
+        match self.source {
+            Source::Files { bytes, .. } => bytes,
+            _ => 0,
+        }
+    }
+
+    async fn run(&self, input: Input, task: &Task) -> Result<()> {
+        let plan = &self.plan;
+        let mut sink: Box<dyn RowSink> = match &self.sink {
+            Sink::Survey(columns) => Box::new(survey::Sampler::new(plan, columns, task)),
+            Sink::Shuffle => Box::new(shuffle::Sender::new(plan, task)),
+            Sink::Segments => Box::new(build::Builders::new(plan, task)),
+        };
+        match &self.source {
+            Source::Files { schema, .. } => {
+                ingest::files(input, schema, plan, sink.as_mut(), task).await?;
+            }
+            Source::Query(schema) => {
+                ingest::query(input, schema, plan, sink.as_mut(), task).await?
+            }
+            Source::Shuffle => shuffle::receive(input, plan, sink.as_mut()).await?,
+        }
+        sink.finish().await
+    }
+}
+
+impl Write {
+    /// The columns of a [`Sink::Shuffle`] stage that its rows are partitioned by.
+    pub fn shuffle_key(shuffled: &Schema) -> Vec<Arc<dyn PhysicalExpr>> {
+        shuffle::key(shuffled)
+    }
+}

@@ -1,0 +1,101 @@
+//! What one run of an operator has to work with.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::error::Result as PlanResult;
+use datafusion::execution::SendableRecordBatchStream;
+use futures::TryStreamExt;
+use ovate_common::options::Options;
+use ovate_common::storage::Storage;
+use ovate_common::{Error, ErrorKind, Result};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use tokio::sync::mpsc::Sender;
+use tokio_util::task::task_tracker::TaskTrackerToken;
+
+use crate::codec::labelled;
+use crate::failure::from_datafusion;
+use crate::records;
+use crate::worker::Worker;
+
+/// The rows of one partition of an operator's child.
+pub(crate) struct Input(SendableRecordBatchStream);
+
+impl Input {
+    pub(crate) fn new(stream: SendableRecordBatchStream) -> Self {
+        Self(stream)
+    }
+
+    pub(crate) async fn next(&mut self) -> Result<Option<RecordBatch>> {
+        self.0.try_next().await.map_err(from_datafusion)
+    }
+
+    /// The next rows, [labelled](crate::labelled) as they were planned.
+    pub(crate) async fn next_as(&mut self, planned: &SchemaRef) -> Result<Option<RecordBatch>> {
+        self.next()
+            .await?
+            .map(|rows| labelled(rows, planned))
+            .transpose()
+    }
+
+    /// The work that [`records::deal`] gave this partition.
+    pub(crate) async fn work<T: DeserializeOwned>(mut self) -> Result<Vec<T>> {
+        let mut work = Vec::new();
+        while let Some(batch) = self.next().await? {
+            work.extend(records::decode(&batch)?);
+        }
+        Ok(work)
+    }
+}
+
+/// One attempt at one partition. It may be dropped at any await, and may run twice.
+#[derive(Clone)]
+pub(crate) struct Task {
+    pub(crate) worker: Arc<Worker>,
+    pub(crate) storage: Storage,
+    output: Sender<PlanResult<RecordBatch>>,
+    bytes_done: Arc<AtomicU64>,
+    _running: TaskTrackerToken,
+}
+
+impl Task {
+    pub(crate) fn new(
+        worker: &Arc<Worker>,
+        options: &Options,
+        output: Sender<PlanResult<RecordBatch>>,
+        bytes_done: &Arc<AtomicU64>,
+    ) -> Self {
+        Self {
+            worker: Arc::clone(worker),
+            storage: worker.storage(options),
+            output,
+            bytes_done: Arc::clone(bytes_done),
+            _running: worker.tasks.token(),
+        }
+    }
+
+    /// The next item of a blocking iterator.
+    pub(crate) async fn pull<T, E: Into<Error>>(
+        &self,
+        items: &mut impl Iterator<Item = Result<T, E>>,
+    ) -> Result<Option<T>> {
+        let item = self.worker.compute(|| items.next()).await;
+        item.transpose().map_err(Into::into)
+    }
+
+    pub(crate) async fn emit(&self, rows: RecordBatch) -> Result<()> {
+        let sent = self.output.send(Ok(rows)).await;
+        sent.map_err(|_| Error::new(ErrorKind::OutputClosed, "the rows are no longer wanted"))
+    }
+
+    pub(crate) async fn report<T: Serialize>(&self, record: T) -> Result<()> {
+        self.emit(records::encode(&[record])?).await
+    }
+
+    pub(crate) fn advance(&self, bytes: u64) {
+        self.bytes_done.fetch_add(bytes, Ordering::Relaxed);
+    }
+}

@@ -1,0 +1,114 @@
+//! What all the tasks of one process share: plugins, options, threads and memory.
+
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+
+use ovate_common::options::Options;
+use ovate_common::storage::Storage;
+use tokio::sync::Semaphore;
+use tokio_util::task::TaskTracker;
+
+use crate::plugins::ExecutorPlugins;
+
+/// How much of its machine a process may use.
+#[derive(Debug, Clone, Copy)]
+pub struct Limits {
+    /// How many threads compute at once.
+    pub threads: usize,
+    /// The bytes past which work spills to disk.
+    pub memory: usize,
+}
+
+impl Limits {
+    /// By default, every core and half of the memory.
+    pub fn new(threads: Option<NonZeroUsize>, memory: Option<u64>) -> Self {
+        let threads = threads.or_else(|| std::thread::available_parallelism().ok());
+        let memory = memory.unwrap_or_else(|| machine_memory().unwrap_or(8 << 30) / 2);
+        Self {
+            threads: threads.map_or(1, NonZeroUsize::get),
+            memory: usize::try_from(memory).unwrap_or(usize::MAX),
+        }
+    }
+}
+
+/// On Linux, the machine's memory or the container's limit, whichever is less.
+fn machine_memory() -> Option<u64> {
+    let first_number = |path| {
+        let text = std::fs::read_to_string(path).ok()?;
+        text.split_whitespace()
+            .find_map(|it| it.parse::<u64>().ok())
+    };
+    let limits = [
+        first_number("/proc/meminfo").map(|kibibytes| kibibytes * 1024),
+        first_number("/sys/fs/cgroup/memory.max"),
+        first_number("/sys/fs/cgroup/memory/memory.limit_in_bytes"),
+    ];
+    limits.into_iter().flatten().min()
+}
+
+/// The executor's side of a process.
+pub struct Worker {
+    plugins: ExecutorPlugins,
+    options: Options,
+    limits: Limits,
+    threads: Semaphore,
+    /// Has a token for each running task.
+    pub(crate) tasks: TaskTracker,
+    /// Has a token for each task that holds rows for segments.
+    pub(crate) writers: TaskTracker,
+}
+
+impl Worker {
+    /// A job's options win over the process's own `options`.
+    pub fn new(plugins: ExecutorPlugins, options: Options, limits: Limits) -> Arc<Self> {
+        let tasks = TaskTracker::new();
+        // Lets `wait` return whenever no task runs; tasks can still be added.
+        tasks.close();
+        Arc::new(Self {
+            plugins,
+            options,
+            limits,
+            threads: Semaphore::new(limits.threads),
+            tasks,
+            writers: TaskTracker::new(),
+        })
+    }
+
+    /// The registries.
+    pub fn plugins(&self) -> &ExecutorPlugins {
+        &self.plugins
+    }
+
+    /// How many threads compute at once.
+    pub fn threads(&self) -> usize {
+        self.limits.threads
+    }
+
+    /// The bytes that sorts, joins, aggregates and shuffles may hold together.
+    pub fn query_memory(&self) -> usize {
+        // Below this DataFusion cannot even spill.
+        (self.limits.memory / 2).max(64 << 20)
+    }
+
+    /// Deep storage, as a job with these options reaches it from here.
+    pub fn storage(&self, job: &Options) -> Storage {
+        let options = self.options.clone().overlay(job);
+        Storage::new(&self.plugins.storages, &options, &self.plugins.providers)
+    }
+
+    /// Returns once no task runs.
+    pub async fn idle(&self) {
+        self.tasks.wait().await;
+    }
+
+    /// The bytes of rows that one writing task may hold just now.
+    pub(crate) fn writer_memory(&self) -> usize {
+        self.limits.memory / 2 / self.writers.len().max(1)
+    }
+
+    /// Runs blocking work as soon as one of the process's threads is free.
+    pub(crate) async fn compute<T>(&self, work: impl FnOnce() -> T) -> T {
+        let _thread = self.threads.acquire().await;
+        tokio::task::block_in_place(work)
+    }
+}
