@@ -1,4 +1,24 @@
-//! This crate is internal to Ovate and changes without notice.
+//! Catalogs, planning, publishing, and the coordinator process with its job service.
+//!
+//! This crate is internal to Ovate and changes without notice. Use `ovate`,
+//! `ovate-client` or `ovate-segment`.
 
+mod backend;
 pub mod broker;
 pub mod catalog;
+mod context;
+mod engine;
+mod job;
+mod ledger;
+mod needs;
+mod plugins;
+mod query;
+mod steps;
+mod table;
+mod words;
+mod write;
+
+pub use backend::{Backend, InProcess};
+pub use engine::Engine;
+pub use job::JobContext;
+pub use plugins::CoordinatorPlugins;

@@ -1,0 +1,111 @@
+//! Where plans run: in this process, or on a cluster.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use async_trait::async_trait;
+use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::{ExecutionPlan, execute_stream};
+use datafusion::prelude::{SessionConfig, SessionContext};
+use futures::StreamExt;
+use ovate_common::Result;
+use ovate_executor::{Inventory, Worker, bytes_read, from_datafusion};
+use tokio_util::task::AbortOnDropHandle;
+
+use crate::job::JobContext;
+
+/// Runs physical plans.
+#[async_trait]
+pub trait Backend: Send + Sync {
+    /// Whether plans run in this very process, where nothing is gained by a shuffle but threads.
+    fn is_in_process(&self) -> bool {
+        false
+    }
+
+    /// What a plan's nodes are made with. They run on it only in process.
+    fn worker(&self) -> &Arc<Worker>;
+
+    /// What each live executor holds. Never empty: it waits for one, or fails.
+    async fn executors(&self, job: &JobContext) -> Result<Vec<Inventory>>;
+
+    /// The settings to plan with. `target_partitions` is how many tasks a stage should have.
+    async fn session_config(&self) -> Result<SessionConfig>;
+
+    /// Starts a plan, and tells `job` of its progress. Dropping the stream stops it.
+    async fn execute(
+        &self,
+        plan: Arc<dyn ExecutionPlan>,
+        session: &SessionContext,
+        job: &JobContext,
+    ) -> Result<SendableRecordBatchStream>;
+
+    /// Waits for the tasks of stopped plans to end, where that can be known.
+    async fn settle(&self) {}
+}
+
+/// Runs plans on this process's own threads.
+pub struct InProcess {
+    worker: Arc<Worker>,
+    runtime: Arc<RuntimeEnv>,
+}
+
+impl InProcess {
+    const PROGRESS_EVERY: Duration = Duration::from_millis(100);
+
+    /// A backend within `worker`'s limits.
+    pub fn new(worker: Arc<Worker>) -> Result<Self> {
+        let runtime = RuntimeEnvBuilder::new()
+            .with_memory_limit(worker.query_memory(), 1.0)
+            .build_arc()
+            .map_err(from_datafusion)?;
+        Ok(Self { worker, runtime })
+    }
+}
+
+#[async_trait]
+impl Backend for InProcess {
+    fn is_in_process(&self) -> bool {
+        true
+    }
+
+    fn worker(&self) -> &Arc<Worker> {
+        &self.worker
+    }
+
+    async fn executors(&self, _: &JobContext) -> Result<Vec<Inventory>> {
+        Ok(vec![self.worker.plugins().inventory("this process")])
+    }
+
+    async fn session_config(&self) -> Result<SessionConfig> {
+        Ok(SessionConfig::new().with_target_partitions(self.worker.threads()))
+    }
+
+    async fn execute(
+        &self,
+        plan: Arc<dyn ExecutionPlan>,
+        session: &SessionContext,
+        job: &JobContext,
+    ) -> Result<SendableRecordBatchStream> {
+        let context = TaskContext::from(session).with_runtime(Arc::clone(&self.runtime));
+        let rows = execute_stream(Arc::clone(&plan), Arc::new(context)).map_err(from_datafusion)?;
+        let job = job.clone();
+        let ticker = AbortOnDropHandle::new(tokio::spawn(async move {
+            loop {
+                tokio::time::sleep(Self::PROGRESS_EVERY).await;
+                let (done, total) = bytes_read(&plan);
+                job.progress(done, total);
+            }
+        }));
+        let schema = rows.schema();
+        let rows = rows.inspect(move |_| {
+            let _lives_as_long_as_the_stream = &ticker;
+        });
+        Ok(Box::pin(RecordBatchStreamAdapter::new(schema, rows)))
+    }
+
+    async fn settle(&self) {
+        self.worker.idle().await;
+    }
+}

@@ -1,0 +1,161 @@
+//! The `read` and `sql` steps.
+
+mod export;
+mod planner;
+
+use std::sync::Arc;
+
+use datafusion::common::Column;
+use datafusion::logical_expr::{Expr, LogicalPlan};
+use datafusion::physical_plan::{ExecutionPlan, execute_stream};
+use datafusion::prelude::DataFrame;
+use futures::TryStreamExt;
+use ovate_client::{Event, Summary};
+use ovate_common::{Error, ErrorKind, Result, nearest};
+use ovate_executor::{from_datafusion, labelled};
+use ovate_proto::{Export, Read, Sql};
+
+pub(crate) use planner::{Query, plan_sql};
+
+use crate::context::{self, Context};
+use crate::table::{Datasource, SchemaScope, SegmentTable};
+use crate::words::count;
+
+pub(crate) async fn read(context: &Context<'_>, mut read: Read) -> Result<Summary> {
+    let export = read.export.take();
+    let planned = widening(context, read.interval.is_some(), |scope| {
+        plan_read(context, read.clone(), scope)
+    });
+    deliver(context, planned.await?, export).await
+}
+
+pub(crate) async fn sql(context: &Context<'_>, sql: Sql) -> Result<Summary> {
+    let interval = context::interval(sql.interval.as_deref())?;
+    let planned = widening(context, interval.is_some(), |scope| {
+        plan_sql(context, &sql.query, interval, scope)
+    });
+    deliver(context, planned.await?.frame, sql.export).await
+}
+
+/// A column that only other times have is null, as in Druid, and not a mistake.
+async fn widening<T, F>(
+    context: &Context<'_>,
+    has_interval: bool,
+    plan: impl Fn(SchemaScope) -> F,
+) -> Result<T>
+where
+    F: Future<Output = Result<T>>,
+{
+    let keys = ["reader.startDate", "reader.endDate"];
+    let is_narrowed = has_interval || keys.iter().any(|key| context.options.get(key).is_some());
+    match context
+        .job
+        .unless_cancelled(plan(SchemaScope::Interval))
+        .await
+    {
+        Err(error) if is_narrowed && error.kind() == ErrorKind::Usage => {
+            context
+                .job
+                .unless_cancelled(plan(SchemaScope::AllTime))
+                .await
+        }
+        planned => planned,
+    }
+}
+
+async fn plan_read(context: &Context<'_>, read: Read, scope: SchemaScope) -> Result<DataFrame> {
+    let interval = context::interval(read.interval.as_deref())?;
+    let datasource = Datasource::find(context, read.source, read.table, interval).await?;
+    let mut table = SegmentTable::new(context, datasource, scope).await?;
+    if read.export.is_none() && read.limit.is_some() && read.filter.is_none() {
+        table.read_in_order();
+    }
+    let session = context.session().await?;
+    let mut frame = session
+        .read_table(Arc::new(table))
+        .map_err(from_datafusion)?;
+    if let Some(filter) = &read.filter {
+        let filtered = frame.parse_sql_expr(filter).and_then(|it| frame.filter(it));
+        frame = filtered.map_err(|error| from_datafusion(error).at("`--where`"))?;
+    }
+    if !read.columns.is_empty() {
+        let columns = read.columns.iter().map(|name| column(&frame, name));
+        let columns = columns.collect::<Result<Vec<_>>>()?;
+        frame = frame.select(columns).map_err(from_datafusion)?;
+    }
+    let limit = read.limit.map(|rows| rows.min(i64::MAX as u64) as usize);
+    match limit {
+        Some(_) => frame.limit(0, limit).map_err(from_datafusion),
+        None => Ok(frame),
+    }
+}
+
+/// A name from `--columns`. It is text, not SQL: dots and quotes are part of it.
+fn column(frame: &DataFrame, name: &str) -> Result<Expr> {
+    let names = frame.schema().fields().iter().map(|it| it.name().as_str());
+    let found = [name, name.trim()]
+        .into_iter()
+        .find(|&it| names.clone().any(|name| name == it));
+    let found = found.ok_or_else(|| {
+        let advice = match nearest(name, names.clone()) {
+            Some(near) => format!("did you mean `{near}`?"),
+            None => format!("the columns are {}", names.collect::<Vec<_>>().join(", ")),
+        };
+        Error::usage(format!(
+            "`--columns`: there is no column `{name}`; {advice}"
+        ))
+    })?;
+    Ok(Expr::Column(Column::new_unqualified(found)))
+}
+
+async fn deliver(
+    context: &Context<'_>,
+    frame: DataFrame,
+    export: Option<Export>,
+) -> Result<Summary> {
+    let about_plans = matches!(
+        frame.logical_plan(),
+        LogicalPlan::Explain(_) | LogicalPlan::DescribeTable(_)
+    );
+    let plan = frame
+        .create_physical_plan()
+        .await
+        .map_err(from_datafusion)?;
+    match export {
+        Some(export) => export::run(context, plan, &export).await,
+        None => {
+            context
+                .job
+                .unless_cancelled(stream(context, plan, about_plans))
+                .await
+        }
+    }
+}
+
+/// Sends the rows on as they come. A plan that reads no data can run `here`.
+async fn stream(
+    context: &Context<'_>,
+    plan: Arc<dyn ExecutionPlan>,
+    here: bool,
+) -> Result<Summary> {
+    let schema = plan.schema();
+    let mut batches = match here {
+        true => {
+            execute_stream(plan, context.session().await?.task_ctx()).map_err(from_datafusion)?
+        }
+        false => context.execute(plan).await?,
+    };
+    // A read that fails at once should print nothing, not even a header.
+    let mut next = batches.try_next().await.map_err(from_datafusion)?;
+    context.job.send(Event::Schema(Arc::clone(&schema))).await?;
+    let mut rows = 0;
+    while let Some(batch) = next {
+        rows += batch.num_rows() as u64;
+        context
+            .job
+            .send(Event::Rows(labelled(batch, &schema)?))
+            .await?;
+        next = batches.try_next().await.map_err(from_datafusion)?;
+    }
+    Ok(Summary::new(count(rows, "row"), rows))
+}

@@ -1,0 +1,147 @@
+//! Plans SQL whose tables are datasources, segments and files.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use datafusion::catalog::TableProvider;
+use datafusion::common::TableReference;
+use datafusion::prelude::{DataFrame, SQLOptions};
+use datafusion::sql::parser::Statement;
+use datafusion::sql::sqlparser::ast;
+use ovate_common::storage::Location;
+use ovate_common::{Error, Result, input};
+use ovate_executor::{from_datafusion, functions};
+use ovate_segment::time::Interval;
+
+use crate::context::Context;
+use crate::table::{Datasource, FileTable, SchemaScope, SegmentTable};
+
+pub(crate) struct Query {
+    pub(crate) frame: DataFrame,
+    /// The catalog's datasources among its tables.
+    pub(crate) datasources: BTreeMap<String, Arc<SegmentTable>>,
+}
+
+/// `interval` limits every datasource.
+pub(crate) async fn plan_sql(
+    context: &Context<'_>,
+    sql: &str,
+    interval: Option<Interval>,
+    scope: SchemaScope,
+) -> Result<Query> {
+    let session = context.session().await?;
+    let state = session.state();
+    let dialect = &state.config_options().sql_parser.dialect;
+    let mut statement = state
+        .sql_to_statement(sql, dialect)
+        .map_err(from_datafusion)?;
+    check_only_reads(&statement)?;
+    functions::rewrite_druid_syntax(&mut statement);
+
+    let mut datasources = BTreeMap::new();
+    for reference in state
+        .resolve_table_references(&statement)
+        .map_err(from_datafusion)?
+    {
+        let name = match &reference {
+            TableReference::Bare { table } if state.table_functions().contains_key(&**table) => {
+                continue;
+            }
+            TableReference::Bare { table } => table.to_string(),
+            _ => {
+                return Err(Error::usage(format!(
+                    "there is no table {reference}; put a datasource whose name has a dot in \
+                     double quotes, and a file in single quotes"
+                )));
+            }
+        };
+        let table: Arc<dyn TableProvider> = if is_place(context, &name).await? {
+            place_as_table(context, &name, interval, scope).await?
+        } else {
+            let datasource = Datasource::find(context, None, Some(name.clone()), interval).await?;
+            let table = Arc::new(SegmentTable::new(context, datasource, scope).await?);
+            datasources.insert(name, Arc::clone(&table));
+            table
+        };
+        session
+            .deregister_table(reference.clone())
+            .map_err(from_datafusion)?;
+        session
+            .register_table(reference, table)
+            .map_err(from_datafusion)?;
+    }
+
+    let state = session.state();
+    let plan = state
+        .statement_to_plan(statement)
+        .await
+        .map_err(from_datafusion)?;
+    let only_reads = SQLOptions::new()
+        .with_allow_ddl(false)
+        .with_allow_dml(false);
+    let only_reads = only_reads.with_allow_statements(false);
+    only_reads.verify_plan(&plan).map_err(|_| not_a_query())?;
+    let frame = DataFrame::new(state, plan);
+    Ok(Query { frame, datasources })
+}
+
+fn check_only_reads(statement: &Statement) -> Result<()> {
+    match statement {
+        Statement::Explain(explain) => check_only_reads(&explain.statement),
+        Statement::Statement(inner) => match **inner {
+            ast::Statement::Query(_)
+            | ast::Statement::Explain { .. }
+            | ast::Statement::ExplainTable { .. } => Ok(()),
+            _ => Err(not_a_query()),
+        },
+        _ => Err(not_a_query()),
+    }
+}
+
+fn not_a_query() -> Error {
+    Error::usage(
+        "only SELECT, EXPLAIN and DESCRIBE run here; list datasources with `ovate tables`, store \
+         rows with `ovate write --query`, and export them with `--output`",
+    )
+}
+
+/// Druid allows no slash in a datasource's name. It does allow `a.csv`, and then that one wins.
+async fn is_place(context: &Context<'_>, name: &str) -> Result<bool> {
+    if name.contains('/') {
+        return Ok(true);
+    }
+    let could_be = input::looks_like_data_file(name)
+        || (name.contains('.') && context.folder.join(name).exists())
+        || name.ends_with(".zip");
+    Ok(could_be && !context.catalog().await?.has_table(name).await?)
+}
+
+async fn place_as_table(
+    context: &Context<'_>,
+    place: &str,
+    interval: Option<Interval>,
+    scope: SchemaScope,
+) -> Result<Arc<dyn TableProvider>> {
+    if holds_segments(context, place).await? {
+        let datasource = Datasource::find(context, Some(place.into()), None, interval).await?;
+        return Ok(Arc::new(
+            SegmentTable::new(context, datasource, scope).await?,
+        ));
+    }
+    Ok(Arc::new(FileTable::new(context, place).await?))
+}
+
+async fn holds_segments(context: &Context<'_>, place: &str) -> Result<bool> {
+    if input::looks_like_data_file(place) || place.contains('*') {
+        return Ok(false);
+    }
+    let found = context
+        .storage
+        .stored_segments(&context.location(place)?)
+        .await?;
+    // Any file that is named outright passes for a segment there.
+    let is_segment = |it: &Location| {
+        it.is_folder() || it.file_name().ends_with(".zip") || it.file_name().ends_with(".lz4")
+    };
+    Ok(found.iter().any(|it| is_segment(&it.location)))
+}

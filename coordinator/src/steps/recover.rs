@@ -1,0 +1,207 @@
+//! `recover`: catalog rows from a datasource's folder.
+//!
+//! Ovate's own writes come back exactly, from the [ledger](crate::ledger). Any other segment
+//! gets what its path and its file can tell.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use futures::{StreamExt, TryStreamExt, stream};
+use ovate_client::Summary;
+use ovate_common::descriptor::DataSegment;
+use ovate_common::storage::{Location, StoredSegment};
+use ovate_common::{Error, Result};
+use ovate_executor::operators::WriteTag;
+use ovate_proto::Recover;
+use ovate_segment::time::Interval;
+
+use super::{numbers, texts};
+use crate::context::Context;
+use crate::ledger::{Ledger, State, attempt_of};
+use crate::words::count;
+
+const OPENED_AT_ONCE: usize = 8;
+
+pub(crate) async fn recover(context: &Context<'_>, recover: Recover) -> Result<Summary> {
+    let table = context.table(recover.table)?;
+    let folder = context.location(&recover.source)?;
+    let lost = context
+        .job
+        .unless_cancelled(lost_rows(context, &folder, &table));
+    let mut rows = lost.await?;
+    if !recover.dry_run {
+        rows = context.catalog().await?.restore(&table, rows).await?;
+    }
+    let columns = vec![
+        ("id", texts(&rows, |it| Some(it.id()))),
+        ("rows", numbers(&rows, |it| it.total_rows)),
+        ("size", numbers(&rows, |it| Some(it.size))),
+    ];
+    context.answer(columns).await?;
+    let verb = if recover.dry_run {
+        "Dry run: would restore"
+    } else {
+        "Restored"
+    };
+    let message = format!("{verb} {} of `{table}`", count(rows.len(), "catalog row"));
+    Ok(Summary::new(message, rows.len() as u64))
+}
+
+async fn lost_rows(
+    context: &Context<'_>,
+    folder: &Location,
+    table: &str,
+) -> Result<Vec<DataSegment>> {
+    let mut stored = context.storage.stored_segments(folder).await?;
+    let folder = datasource_folder(&mut stored, folder, table)?;
+    let (mut rows, others) = from_ledger(context, &folder, stored).await?;
+    let guessed = from_paths(context, others).await;
+    let guessed_files: HashSet<_> = guessed.iter().map(|it| it.load_spec.clone()).collect();
+    rows.extend(guessed);
+    rows.iter_mut().for_each(|row| row.table = table.to_owned());
+
+    // A file that has a row may have been renumbered since, or marked unused: leave it be.
+    let known = context
+        .catalog()
+        .await?
+        .segments(table, Interval::ETERNITY, true)
+        .await?;
+    let known: Vec<_> = known.used.into_iter().chain(known.unused).collect();
+    let place = |row: &DataSegment| context.storage.location_of(&row.load_spec).ok();
+    let files: HashSet<_> = known
+        .iter()
+        .filter_map(place)
+        .map(|it| it.key().trim_end_matches('/').to_owned())
+        .collect();
+    let mut ids: HashSet<_> = known.iter().map(DataSegment::id).collect();
+    rows.retain(|row| {
+        place(row).is_none_or(|it| !files.contains(it.key().trim_end_matches('/')))
+            && ids.insert(row.id())
+    });
+
+    let unsure = rows
+        .iter()
+        .filter(|row| guessed_files.contains(&row.load_spec))
+        .count();
+    if unsure > 0 {
+        let warning = format!(
+            "for {} only the path and the file are known. They cannot tell whether a segment was \
+             published, marked unused or hidden by a tombstone, whether its set was complete, or \
+             its shard spec; each becomes a used, numbered segment",
+            count(unsure, "segment")
+        );
+        context.job.warn(warning).await;
+    } else if !rows.is_empty() {
+        let warning = "deep storage cannot tell which segments were marked unused after they were \
+                       written; all come back as used";
+        context.job.warn(warning).await;
+    }
+    let described = stream::iter(rows).map(|row| describe(context, row));
+    described.buffered(OPENED_AT_ONCE).try_collect().await
+}
+
+/// Takes the root of deep storage too, if it has a folder called `table`.
+fn datasource_folder(
+    stored: &mut Vec<StoredSegment>,
+    given: &Location,
+    table: &str,
+) -> Result<Location> {
+    let within = given.join(table);
+    let folder = match stored.iter().any(|it| it.location.below(&within).is_some()) {
+        true => within,
+        false => given.clone(),
+    };
+    stored.retain(|it| it.location.below(&folder).is_some());
+    let tables: HashSet<_> = stored
+        .iter()
+        .filter_map(|it| Some(&it.place.as_ref()?.table))
+        .collect();
+    match tables.len() {
+        1 => Ok(folder),
+        0 => Err(Error::failed(
+            "it holds no segment at one of Druid's paths; name a datasource's folder",
+        )
+        .at(given)),
+        _ => Err(Error::usage("it holds several datasources; name the folder of one").at(given)),
+    }
+}
+
+/// The rows that recorded writes published, and the segments of which no record knows.
+async fn from_ledger(
+    context: &Context<'_>,
+    folder: &Location,
+    stored: Vec<StoredSegment>,
+) -> Result<(Vec<DataSegment>, Vec<StoredSegment>)> {
+    let records = Ledger::beside(&context.storage, folder).all().await?;
+    let tags: HashSet<_> = records.iter().map(|(tag, ..)| *tag).collect();
+    let is_recorded = |it: &StoredSegment| {
+        attempt_of(&it.load_spec).is_some_and(|it| tags.contains(&WriteTag::of(it)))
+    };
+    let (ours, others): (Vec<_>, Vec<_>) = stored.into_iter().partition(is_recorded);
+    let present: HashMap<_, _> = ours
+        .iter()
+        .map(|it| (attempt_of(&it.load_spec), &it.load_spec))
+        .collect();
+
+    let mut rows = Vec::new();
+    for (_, record, _) in records {
+        match record.state {
+            State::Published => {}
+            State::Publishing => {
+                let job = &record.job;
+                let warning =
+                    format!("job {job} stopped while it published; it is taken as published");
+                context.job.warn(warning).await;
+            }
+            _ => continue,
+        }
+        for mut row in record.segments {
+            // The folder may have moved, and Druid deletes overshadowed files in time.
+            match present.get(&attempt_of(&row.load_spec)) {
+                _ if row.is_tombstone() => {}
+                Some(&load_spec) => row.load_spec = load_spec.clone(),
+                None => continue,
+            }
+            rows.push(row);
+        }
+    }
+    Ok((rows, others))
+}
+
+/// Of several attempts at one partition, the last.
+async fn from_paths(context: &Context<'_>, mut stored: Vec<StoredSegment>) -> Vec<DataSegment> {
+    stored.sort_by_key(|it| it.modified);
+    let mut by_id = BTreeMap::new();
+    for segment in stored {
+        match segment.place.as_ref().filter(|_| segment.is_complete) {
+            Some(place) => {
+                let row = segment.descriptor(place);
+                by_id.insert(row.id(), row);
+            }
+            None => {
+                let why = "it is unfinished, or its path has no interval and version";
+                context
+                    .job
+                    .warn(format!("passed over {}: {why}", segment.location))
+                    .await;
+            }
+        }
+    }
+    by_id.into_values().collect()
+}
+
+/// Adds what only the file knows.
+async fn describe(context: &Context<'_>, row: DataSegment) -> Result<DataSegment> {
+    if row.is_tombstone() || row.total_rows.is_some() {
+        return Ok(row);
+    }
+    let opened = context.storage.open_segment(&row.load_spec).await;
+    let segment = opened.map_err(|error| error.at(format!("segment `{}`", row.id())))?;
+    Ok(DataSegment {
+        dimensions: segment.dimensions().to_vec(),
+        metrics: segment.metrics().to_vec(),
+        binary_version: Some(segment.format_version()),
+        size: segment.size(),
+        total_rows: Some(segment.num_rows() as u64),
+        ..row
+    })
+}

@@ -1,0 +1,183 @@
+//! A datasource as a table: chooses the segments and rows that a scan reads.
+
+use std::fmt;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use async_trait::async_trait;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::catalog::{Session, TableProvider};
+use datafusion::common::project_schema;
+use datafusion::error::Result as PlanResult;
+use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
+use datafusion::physical_plan::ExecutionPlan;
+use ovate_common::Result;
+use ovate_common::descriptor::DataSegment;
+use ovate_common::publication::SourceSnapshot;
+use ovate_common::shard::{Domain, ShardTypes};
+use ovate_executor::operators::{Operation, SegmentScan, SegmentWork};
+use ovate_executor::{records, to_datafusion};
+use ovate_segment::Predicate;
+use ovate_segment::time::Interval;
+
+use super::schema::{Columns, SchemaScope};
+use super::{Datasource, Origin, pushdown};
+use crate::context::{Context, NodeMaker};
+use crate::needs::Plugin;
+
+/// In process, so little is read by one task: it is as quick, and the rows come in time order.
+const READ_IN_ORDER_BYTES: u64 = 8 << 20;
+
+pub(crate) struct SegmentTable {
+    datasource: Datasource,
+    columns: Columns,
+    shard_types: ShardTypes,
+    nodes: NodeMaker,
+    in_order_up_to: u64,
+    /// The times that scans were planned for.
+    scanned: Mutex<Vec<Interval>>,
+}
+
+impl SegmentTable {
+    pub(crate) async fn new(
+        context: &Context<'_>,
+        datasource: Datasource,
+        scope: SchemaScope,
+    ) -> Result<Self> {
+        for kind in datasource.storage_kinds() {
+            context.require(Plugin::DeepStorage, kind).await?;
+        }
+        let in_process = context.engine.backend.is_in_process();
+        Ok(Self {
+            columns: Columns::of(context, &datasource, scope).await?,
+            datasource,
+            shard_types: context.engine.plugins.shard_types.clone(),
+            nodes: context.nodes(),
+            in_order_up_to: if in_process { READ_IN_ORDER_BYTES } else { 0 },
+            scanned: Mutex::default(),
+        })
+    }
+
+    /// Reads one segment after another, earliest first.
+    pub(crate) fn read_in_order(&mut self) {
+        self.in_order_up_to = u64::MAX;
+    }
+
+    /// What the catalog showed for the times that were read, and for those to be `replaced`.
+    pub(crate) fn snapshot(&self, mut replaced: Vec<Interval>) -> Result<Option<SourceSnapshot>> {
+        if self.datasource.origin != Origin::Catalog {
+            return Ok(None);
+        }
+        replaced.extend(
+            self.scanned
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .iter(),
+        );
+        let known = pushdown::intersection(&pushdown::union(replaced), &[self.datasource.interval]);
+        SourceSnapshot::of(&self.datasource.timeline, &known).map(Some)
+    }
+
+    /// The segments that can hold a wanted row, and a line on how they were chosen.
+    fn choose(
+        &self,
+        times: &[Interval],
+        predicate: Option<&Predicate>,
+    ) -> (Vec<SegmentWork>, String) {
+        let domain = predicate.map(Domain::of);
+        let may_hold = |segment: &DataSegment| {
+            let shard_type = self.shard_types.find(segment.shard_spec.kind());
+            let known = shard_type.zip(domain.as_ref());
+            known.is_none_or(|(it, domain)| it.may_hold(&segment.shard_spec, domain))
+        };
+        let (mut chosen, mut by_time, mut by_shard) = (Vec::new(), 0, 0);
+        for (segment, mut work) in self.datasource.work() {
+            work.intervals = pushdown::intersection(&work.intervals, times);
+            if work.intervals.is_empty() {
+                by_time += 1;
+            } else if may_hold(&segment) {
+                chosen.push(work);
+            } else {
+                by_shard += 1;
+            }
+        }
+        let (read, all) = (chosen.len(), chosen.len() + by_time + by_shard);
+        let mut line = format!("{read} of {all} ({by_time} pruned by time, {by_shard} by shard)");
+        if times != [Interval::ETERNITY] {
+            let times: Vec<_> = times.iter().map(ToString::to_string).collect();
+            line += &format!(", times=[{}]", times.join(", "));
+        }
+        (chosen, line)
+    }
+}
+
+impl fmt::Debug for SegmentTable {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "SegmentTable({})", self.datasource.name)
+    }
+}
+
+#[async_trait]
+impl TableProvider for SegmentTable {
+    fn schema(&self) -> SchemaRef {
+        Arc::clone(&self.columns.output)
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::Base
+    }
+
+    fn supports_filters_pushdown(
+        &self,
+        filters: &[&Expr],
+    ) -> PlanResult<Vec<TableProviderFilterPushDown>> {
+        let support = match self.datasource.settings.pushdown {
+            true => TableProviderFilterPushDown::Inexact,
+            false => TableProviderFilterPushDown::Unsupported,
+        };
+        Ok(vec![support; filters.len()])
+    }
+
+    async fn scan(
+        &self,
+        session: &dyn Session,
+        projection: Option<&Vec<usize>>,
+        filters: &[Expr],
+        limit: Option<usize>,
+    ) -> PlanResult<Arc<dyn ExecutionPlan>> {
+        let (columns, settings) = (&self.columns, &self.datasource.settings);
+        let times = match columns.time_in_millis() {
+            Some(name) => pushdown::times(filters, name),
+            None => vec![Interval::ETERNITY],
+        };
+        let predicate = pushdown::predicate(filters, &columns.as_stored());
+        let (work, choice) = self.choose(&times, predicate.as_ref());
+        self.scanned
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .extend(times);
+
+        let all: Vec<_> = (0..columns.forms.len()).collect();
+        let bytes = work.iter().map(|it| it.bytes).sum();
+        let scan = SegmentScan {
+            stored: project_schema(&columns.stored, projection)?,
+            forms: projection
+                .unwrap_or(&all)
+                .iter()
+                .map(|&it| columns.forms[it].clone())
+                .collect(),
+            output: project_schema(&columns.output, projection)?,
+            predicate,
+            limit: limit.filter(|_| settings.pushdown),
+            batch_size: settings.batch_size,
+            default_for_null: settings.default_for_null,
+            bytes,
+            choice,
+        };
+        let partitions = match bytes < self.in_order_up_to {
+            true => 1,
+            false => session.config().target_partitions(),
+        };
+        let work = records::deal(&work, partitions, |it| it.bytes).map_err(to_datafusion)?;
+        Ok(self.nodes.on(work, Operation::SegmentScan(scan)))
+    }
+}

@@ -1,0 +1,115 @@
+//! Keeps a running write's record in the [ledger](crate::ledger) up to date.
+
+use std::collections::BTreeSet;
+
+use ovate_common::descriptor::DataSegment;
+use ovate_common::publication::SourceSnapshot;
+use ovate_common::{Error, Result};
+use ovate_executor::operators::WriteTag;
+use tempfile::NamedTempFile;
+
+use crate::context::Context;
+use crate::ledger::{HEARTBEAT, Ledger, Record, State};
+
+pub(super) struct Entry {
+    /// `None` if this process may not write to deep storage. Only executors must be able to.
+    ledger: Option<Ledger>,
+    tag: WriteTag,
+    record: Record,
+    _lock: Option<NamedTempFile>,
+}
+
+impl Entry {
+    pub(super) async fn open(context: &Context<'_>, table: &str, tag: WriteTag) -> Result<Self> {
+        let lock = NamedTempFile::with_prefix(format!("ovate-write-{tag}-")).ok();
+        let lock = lock.filter(|it| it.as_file().try_lock().is_ok());
+        let record = Record {
+            state: State::Uploading,
+            job: context.job.id().into(),
+            lock: lock.as_ref().map(|it| it.path().into()),
+            segments: Vec::new(),
+            source: None,
+        };
+        let begun = async {
+            let ledger = Ledger::new(&context.storage, table)?;
+            ledger.put(tag, &record).await.map(|()| ledger)
+        };
+        let ledger = match begun.await {
+            Ok(ledger) => Some(ledger),
+            Err(error) if context.engine.backend.is_in_process() => return Err(error),
+            Err(error) => {
+                let consequence = "`ovate clean` will not know this write's files";
+                let warning =
+                    format!("the coordinator cannot record the write, so {consequence}: {error}");
+                context.job.warn(warning).await;
+                None
+            }
+        };
+        Ok(Self {
+            ledger,
+            tag,
+            record,
+            _lock: lock,
+        })
+    }
+
+    /// Shows that the write is alive until `work` is done.
+    pub(super) async fn during<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        let mut work = std::pin::pin!(work);
+        loop {
+            if let Ok(outcome) = tokio::time::timeout(HEARTBEAT, &mut work).await {
+                return outcome;
+            }
+            // A missed beat does no harm, and the last check before publishing is not missed.
+            let _ = self.store().await;
+        }
+    }
+
+    /// Fails if `clean` has taken the write for dead.
+    pub(super) async fn advance(
+        &mut self,
+        state: State,
+        segments: &[DataSegment],
+        source: Option<SourceSnapshot>,
+    ) -> Result<()> {
+        self.record.state = state;
+        self.record.segments = segments.to_vec();
+        self.record.source = source;
+        self.store().await
+    }
+
+    async fn store(&self) -> Result<()> {
+        let Some(ledger) = &self.ledger else {
+            return Ok(());
+        };
+        let stored = ledger.get(self.tag).await?;
+        if stored.is_none_or(|it| it.state == State::Abandoned) {
+            return Err(Error::failed(
+                "`ovate clean` took this write for dead and removed its files; write again",
+            ));
+        }
+        ledger.put(self.tag, &self.record).await
+    }
+
+    /// Removes the files of a write that is certain to be unpublished. What cannot be removed
+    /// now stays on record for `clean`.
+    pub(super) async fn abandon(mut self, context: &Context<'_>) -> Result<()> {
+        let Some(ledger) = self.ledger else {
+            return Ok(());
+        };
+        let backend = &context.engine.backend;
+        backend.settle().await;
+        self.record.state = State::Abandoned;
+        self.record.segments.clear();
+        // On a full disk this fails, and the deleting below matters all the more.
+        let _ = ledger.put(self.tag, &self.record).await;
+        for (_, file) in ledger.files_of(&BTreeSet::from([self.tag])).await? {
+            context.storage.delete_file(&file.location).await?;
+        }
+        // On a cluster, a task may outlive its job and upload more.
+        if backend.is_in_process() {
+            ledger.remove(self.tag).await?;
+        }
+        Ok(())
+    }
+}

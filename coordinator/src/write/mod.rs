@@ -1,0 +1,159 @@
+//! The `write` step: plans, has the executors build and upload, and publishes once.
+
+mod entry;
+mod outcome;
+mod prepare;
+mod shards;
+mod source;
+mod staged;
+mod tally;
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::StringArray;
+use ovate_client::Summary;
+use ovate_common::publication::{Outcome, Publication};
+use ovate_common::{Error, ErrorKind, Mode, Result};
+use ovate_proto::Write;
+
+pub(crate) use staged::publish_staged;
+
+use crate::context::Context;
+use crate::ledger::State;
+use entry::Entry;
+use prepare::{Decision, Prepared};
+use source::Rows;
+use tally::Tally;
+
+pub(crate) async fn run(context: &Context<'_>, write: Write) -> Result<Summary> {
+    let (job, stage) = (context.job, write.stage);
+    let write = match job
+        .unless_cancelled(prepare::prepare(context, write))
+        .await?
+    {
+        Decision::Write(write) => write,
+        Decision::Ignore(table) => return Ok(outcome::ignored(&table)),
+    };
+    if write.plan.dry_run {
+        return job.unless_cancelled(write.rehearse(context)).await;
+    }
+    let mut entry = Entry::open(context, &write.plan.table, write.plan.tag).await?;
+    let uploaded = async {
+        let (publication, tally) = entry.during(write.build(context)).await?;
+        let name = format!("{}-{}.jsonl", publication.table, write.plan.tag);
+        tally.save_bad_rows(context, &name).await?;
+        let state = if stage {
+            State::Staged
+        } else {
+            State::Publishing
+        };
+        let source = publication.sources.first().cloned();
+        entry.advance(state, &publication.segments, source).await?;
+        if stage {
+            send_descriptors(context, &publication).await?;
+        }
+        Ok((publication, tally))
+    };
+    let (publication, tally) = match job.unless_cancelled(uploaded).await {
+        Ok(uploaded) => uploaded,
+        Err(error) => return Err(give_up(context, entry, error).await),
+    };
+    let mut summary = match stage {
+        true => {
+            let (rows, contents) = outcome::contents(&publication.segments);
+            Summary::new(
+                format!("Staged {contents} for `{}`", publication.table),
+                rows,
+            )
+        }
+        false => publish(context, entry, &publication).await?,
+    };
+    let (stored_rows, _) = outcome::contents(&publication.segments);
+    summary.message += &tally.remarks(stored_rows);
+    Ok(summary)
+}
+
+/// From here on the job cannot be cancelled.
+async fn publish(
+    context: &Context<'_>,
+    mut entry: Entry,
+    publication: &Publication,
+) -> Result<Summary> {
+    let outcome = match context.catalog().await?.publish(publication).await {
+        Ok(outcome) => outcome,
+        // The commit may have happened, so the files stay; `clean` asks the catalog later.
+        Err(error) if error.kind() == ErrorKind::Transient => return Err(error),
+        Err(error) => return Err(give_up(context, entry, error).await),
+    };
+    let recorded = match &outcome {
+        Outcome::Inserted { segments, .. } | Outcome::AlreadyPublished { segments }
+            if !segments.is_empty() =>
+        {
+            entry.advance(State::Published, segments, None).await
+        }
+        _ => entry.abandon(context).await,
+    };
+    if let Err(error) = recorded {
+        context
+            .job
+            .warn(format!(
+                "the write is done, but its record is stale: {error}"
+            ))
+            .await;
+    }
+    Ok(outcome::summarise("Wrote", &publication.table, &outcome))
+}
+
+async fn give_up(context: &Context<'_>, entry: Entry, cause: Error) -> Error {
+    if let Err(error) = entry.abandon(context).await {
+        let warning = format!("unpublished files may remain for `ovate clean`: {error}");
+        context.job.warn(warning).await;
+    }
+    cause
+}
+
+async fn send_descriptors(context: &Context<'_>, publication: &Publication) -> Result<()> {
+    let lines = publication.segments.iter().map(serde_json::to_string);
+    let lines: Vec<_> = lines.collect::<Result<_, _>>().map_err(Error::failed)?;
+    context
+        .answer(vec![("descriptor", Arc::new(StringArray::from(lines)))])
+        .await
+}
+
+impl Prepared {
+    async fn build(&self, context: &Context<'_>) -> Result<(Publication, Tally)> {
+        let plan = &self.plan;
+        let reports = context
+            .gather(self.rows.build(context, plan).await?)
+            .await?;
+        let mut tally = Tally::of(reports, plan.max_errors)?;
+        let segments = self
+            .sharding
+            .number(std::mem::take(&mut tally.built), plan)?;
+        tally.warn(context, &segments, &plan.layout).await;
+
+        let mut publication = Publication::new(&plan.table, self.mode, &plan.version, segments);
+        publication.replace_intervals = self.replaced.clone();
+        if let Rows::Query(query) = &self.rows
+            && let Some(own_table) = query.datasources.get(&plan.table)
+            && self.mode != Mode::Append
+        {
+            let chunks = publication.segments.iter().map(|it| it.interval);
+            let snapshot = own_table.snapshot(chunks.chain(self.replaced.clone()).collect())?;
+            publication.sources.extend(snapshot);
+        }
+        Ok((publication, tally))
+    }
+
+    /// Builds every segment, so that the counts are true and the write's errors show.
+    async fn rehearse(&self, context: &Context<'_>) -> Result<Summary> {
+        let (publication, tally) = self.build(context).await?;
+        let outcome = context.catalog().await?.preview(&publication).await?;
+        outcome::show(context, &outcome).await?;
+        let would = outcome::summarise("Dry run: would write", &publication.table, &outcome);
+        Ok(Summary::new(
+            would.message + &tally.remarks(would.rows),
+            would.rows,
+        ))
+    }
+}

@@ -1,0 +1,218 @@
+//! All that a write decides before it uploads anything.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use chrono::Utc;
+use ovate_common::publication::{Outcome, Publication};
+use ovate_common::settings::WriteSettings;
+use ovate_common::spec::IngestionSpec;
+use ovate_common::timeline::Timeline;
+use ovate_common::{Error, Mode, Result};
+use ovate_executor::operators::{Placement, VisibleSet, WritePlan, WriteTag};
+use ovate_proto::Write;
+use ovate_segment::time::{Interval, format_instant};
+use ovate_segment::{DataSchema, Layout};
+use tempfile::TempDir;
+
+use super::shards::Sharding;
+use super::source::Rows;
+use crate::context::{self, Context};
+use crate::needs::Plugin;
+use crate::query::plan_sql;
+use crate::table::SchemaScope;
+
+/// A write that is ready to run.
+pub(super) struct Prepared {
+    pub(super) mode: Mode,
+    pub(super) rows: Rows,
+    pub(super) sharding: Sharding,
+    pub(super) plan: Arc<WritePlan>,
+    /// What an overwrite replaces whole.
+    pub(super) replaced: Vec<Interval>,
+    /// Holds the rows that a spec has in its own text.
+    _inline_rows: Option<TempDir>,
+}
+
+pub(super) enum Decision {
+    Write(Box<Prepared>),
+    /// This datasource exists, and the mode is `ignore`.
+    Ignore(String),
+}
+
+pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decision> {
+    // Before the source is read: a version from later could hide what arrives meanwhile.
+    let start = format_instant(Utc::now().timestamp_millis());
+    let mode = context::mode(write.mode)?;
+    let interval = context::interval(write.interval.as_deref())?;
+    let spec = write
+        .spec
+        .as_ref()
+        .map(|it| parse_spec(context, it))
+        .transpose()?;
+    let mut options = context.options.clone();
+    if let Some(table) = &write.table {
+        options.set("table", table)?;
+    }
+    let mut inline_rows = None;
+    let mut rows = match (&write.query, &spec) {
+        (Some(_), _) if !write.inputs.is_empty() => {
+            return Err(Error::usage("give input files or `--query`, not both"));
+        }
+        (Some(query), _) => Rows::Query(Box::new(
+            plan_sql(context, query, None, SchemaScope::Interval).await?,
+        )),
+        (None, Some(spec)) => {
+            let inputs = match write.inputs.is_empty() {
+                true => spec.inputs(inline_rows.insert(TempDir::with_prefix("ovate-")?).path())?,
+                false => write.inputs,
+            };
+            Rows::Files(context.plan_input(&inputs, &spec.beneath(&options)).await?)
+        }
+        (None, None) if write.inputs.is_empty() => {
+            return Err(Error::usage(
+                "there is nothing to write; give input files, `-` for standard input, `--query` or `--spec`",
+            ));
+        }
+        (None, None) => Rows::Files(context.plan_input(&write.inputs, &options).await?),
+    };
+
+    let mut settings = WriteSettings::new(&options, spec.as_ref(), &rows.schema())?;
+    let version = settings.version.take().unwrap_or(start);
+    if let Some(interval) = interval {
+        limit_to(interval, mode, &mut settings.data_schema)?;
+    }
+    if let Rows::Files(files) = &mut rows {
+        files.fit_to(&settings.data_schema)?;
+        context.warn_all(&files.warnings).await;
+    }
+    let layout = lay_out(context, &settings.data_schema, &rows).await?;
+    context.warn_all(&settings.warnings).await;
+    context.warn_all(layout.warnings()).await;
+    let sharding = Sharding::new(context, &settings.partitioning, &layout).await?;
+    check_storage(context, settings.zip).await?;
+
+    // Publishing checks all this again. Here it saves building what would be refused.
+    let table = settings.table;
+    let nothing = Publication::new(&table, mode, &version, Vec::new());
+    nothing.check_alone()?;
+    if !write.stage && context.catalog().await?.preview(&nothing).await? == Outcome::Ignored {
+        return Ok(Decision::Ignore(table));
+    }
+
+    let mut plan = WritePlan {
+        extended: match mode {
+            Mode::Append if !write.stage => visible_sets(context, &table, &layout).await?,
+            _ => Vec::new(),
+        },
+        table,
+        version,
+        tag: WriteTag::random(),
+        layout,
+        index_spec: settings.index_spec,
+        shard_type: sharding.name.clone(),
+        placement: Placement::Undivided,
+        cut_at: sharding.cut_at()?,
+        rows_per_persist: settings.rows_per_persist,
+        max_errors: settings.max_errors,
+        zip: settings.zip,
+        dry_run: write.dry_run,
+    };
+    let surveyed = match sharding.survey()? {
+        Some(columns) => {
+            context
+                .gather(rows.survey(context, plan.clone(), columns).await?)
+                .await?
+        }
+        None => Vec::new(),
+    };
+    plan.placement = sharding.placement(surveyed, rows.file_count())?;
+    Ok(Decision::Write(Box::new(Prepared {
+        mode,
+        rows,
+        sharding,
+        plan: Arc::new(plan),
+        replaced: interval.into_iter().collect(),
+        _inline_rows: inline_rows,
+    })))
+}
+
+fn parse_spec(context: &Context<'_>, spec: &ovate_proto::IngestionSpec) -> Result<IngestionSpec> {
+    if spec.path.is_empty() {
+        return IngestionSpec::parse(&spec.json, &context.folder);
+    }
+    let path = context.folder.join(&spec.path);
+    let parsed = IngestionSpec::parse(&spec.json, path.parent().unwrap_or(Path::new("/")));
+    parsed.map_err(|error| error.at(path.display()))
+}
+
+/// Rows are left out by whole time chunks. An overwrite is checked when its chunks are known,
+/// so that it can blank part of a chunk in which it has no rows.
+fn limit_to(interval: Interval, mode: Mode, schema: &mut DataSchema) -> Result<()> {
+    let granularity = &schema.granularity_spec.segment_granularity;
+    let is_edge = |time| granularity.truncate(time) == time;
+    let is_whole =
+        interval == Interval::ETERNITY || (is_edge(interval.start()) && is_edge(interval.end()));
+    if mode != Mode::Overwrite && !is_whole {
+        return Err(Error::usage(format!(
+            "`--interval` must start and end between time chunks, which are `{granularity}`; \
+             widen it, or set a finer `writer.segmentGranularity`"
+        )));
+    }
+    schema.granularity_spec.intervals = vec![interval];
+    Ok(())
+}
+
+/// The executors' word on their aggregators is all that this needs of them.
+async fn lay_out(context: &Context<'_>, schema: &DataSchema, rows: &Rows) -> Result<Layout> {
+    for metric in &schema.metrics_spec {
+        context.require(Plugin::Aggregator, metric.kind()).await?;
+    }
+    let executors = context.executors().await?.iter();
+    let stored_types = executors.flat_map(|it| it.aggregators.clone()).collect();
+    schema
+        .resolve(&rows.schema(), &stored_types)
+        .map_err(Error::usage)
+}
+
+async fn check_storage(context: &Context<'_>, zip: bool) -> Result<()> {
+    let kind = context.options.require("writer.deepStorageType")?;
+    context.require(Plugin::DeepStorage, kind).await?;
+    let mut known_here = context.engine.plugins.storages.names();
+    match known_here.any(|name| name.eq_ignore_ascii_case(kind)) {
+        true => context.storage.check_destination(zip),
+        false => Ok(()),
+    }
+}
+
+async fn visible_sets(
+    context: &Context<'_>,
+    table: &str,
+    layout: &Layout,
+) -> Result<Vec<VisibleSet>> {
+    let extent = layout.intervals().into_iter().reduce(|a, b| a.span(b));
+    let extent = extent.unwrap_or(Interval::ETERNITY);
+    let used = context
+        .catalog()
+        .await?
+        .segments(table, extent, false)
+        .await?
+        .used;
+    let mut sets = BTreeMap::new();
+    for part in Timeline::new(used, false).visible(extent)? {
+        let (interval, version) = (part.segment.interval, part.segment.version.clone());
+        let set = sets.entry(part.interval).or_insert(VisibleSet {
+            interval,
+            version,
+            next_partition: 0,
+        });
+        set.next_partition = set
+            .next_partition
+            .max(part.segment.shard_spec.partition() + 1);
+    }
+    let whole = sets
+        .into_iter()
+        .filter(|(visible, set)| *visible == set.interval);
+    Ok(whole.map(|(_, set)| set).collect())
+}

@@ -1,0 +1,126 @@
+//! The rows that a write stores, and the plans that take them through its stages.
+
+use std::sync::Arc;
+
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use datafusion::physical_expr::Partitioning;
+use datafusion::physical_plan::repartition::RepartitionExec;
+use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
+use ovate_common::Result;
+use ovate_common::input::{InputPlan, InputSplit};
+use ovate_executor::operators::{Operation, Sink, Source, Write, WritePlan};
+use ovate_executor::{from_datafusion, records};
+use ovate_segment::Layout;
+
+use crate::context::Context;
+use crate::query::Query;
+
+pub(super) enum Rows {
+    Files(InputPlan),
+    Query(Box<Query>),
+}
+
+impl Rows {
+    pub(super) fn schema(&self) -> SchemaRef {
+        match self {
+            Self::Files(files) => Arc::clone(&files.schema),
+            Self::Query(query) => Arc::clone(query.frame.schema().inner()),
+        }
+    }
+
+    pub(super) fn file_count(&self) -> Option<usize> {
+        let Self::Files(files) = self else {
+            return None;
+        };
+        Some(
+            files
+                .splits
+                .iter()
+                .map(|it| it.file_index + 1)
+                .max()
+                .unwrap_or(0),
+        )
+    }
+
+    /// A plan that reports a sample of `columns` for each time chunk.
+    pub(super) async fn survey(
+        &self,
+        context: &Context<'_>,
+        plan: WritePlan,
+        columns: Vec<String>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        let (input, source) = self.scan(context, &plan.layout).await?;
+        let (plan, sink) = (Arc::new(plan), Sink::Survey(columns));
+        Ok(context
+            .nodes()
+            .on(input, Operation::Write(Write { plan, source, sink })))
+    }
+
+    /// A plan that builds and uploads the segments, and reports them.
+    pub(super) async fn build(
+        &self,
+        context: &Context<'_>,
+        plan: &Arc<WritePlan>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        let stage = |input, source, sink| {
+            let plan = Arc::clone(plan);
+            context
+                .nodes()
+                .on(input, Operation::Write(Write { plan, source, sink }))
+        };
+        let (input, source) = self.scan(context, &plan.layout).await?;
+        // One task builds its segments side by side, so only a cluster gains by spreading its rows.
+        if input.output_partitioning().partition_count() == 1
+            && context.engine.backend.is_in_process()
+        {
+            return Ok(stage(input, source, Sink::Segments));
+        }
+        let stored = stage(input, source, Sink::Shuffle);
+        let by_shard = Partitioning::Hash(
+            Write::shuffle_key(&stored.schema()),
+            context.parallelism().await?,
+        );
+        let shuffled = RepartitionExec::try_new(stored, by_shard).map_err(from_datafusion)?;
+        Ok(stage(Arc::new(shuffled), Source::Shuffle, Sink::Segments))
+    }
+
+    async fn scan(
+        &self,
+        context: &Context<'_>,
+        layout: &Layout,
+    ) -> Result<(Arc<dyn ExecutionPlan>, Source)> {
+        match self {
+            Self::Files(files) => {
+                let splits = &files.splits;
+                let work = records::deal(splits, context.parallelism().await?, InputSplit::bytes)?;
+                let schema = columns_to_read(files, layout);
+                let bytes = splits.iter().map(InputSplit::bytes).sum();
+                Ok((work, Source::Files { schema, bytes }))
+            }
+            Self::Query(query) => {
+                let plan = query.frame.clone().create_physical_plan().await;
+                let plan = plan.map_err(from_datafusion)?;
+                let source = Source::Query(plan.schema());
+                Ok((plan, source))
+            }
+        }
+    }
+}
+
+/// A string column that its files hold as a dictionary stays one, and is never hashed row by row.
+fn columns_to_read(files: &InputPlan, layout: &Layout) -> SchemaRef {
+    let dictionaries = layout.dictionary_columns();
+    let needed = files.schema.fields().iter();
+    let needed = needed.filter(|field| layout.input_columns().contains(field.name()));
+    let fields = needed.map(|field| {
+        let (name, field) = (field.name().as_str(), Field::clone(field));
+        match dictionaries.contains(&name) && files.is_dictionary_encoded(name) {
+            true => field.with_data_type(DataType::Dictionary(
+                DataType::Int32.into(),
+                DataType::Utf8.into(),
+            )),
+            false => field,
+        }
+    });
+    Arc::new(Schema::new(fields.collect::<Vec<_>>()))
+}

@@ -1,0 +1,171 @@
+//! The `publish` step: makes one write of what several staged ones uploaded.
+
+use std::collections::{BTreeMap, HashSet};
+
+use futures::{StreamExt, TryStreamExt, stream};
+use ovate_client::Summary;
+use ovate_common::descriptor::DataSegment;
+use ovate_common::publication::{Outcome, Publication, combine_staged};
+use ovate_common::timeline::compare_versions;
+use ovate_common::{Error, Mode, Result};
+use ovate_executor::operators::WriteTag;
+use ovate_proto::Publish;
+
+use super::outcome;
+use crate::context::{self, Context};
+use crate::ledger::{Ledger, Record, State, attempt_of};
+
+const CHECKED_AT_ONCE: usize = 16;
+
+pub(crate) async fn publish_staged(context: &Context<'_>, publish: Publish) -> Result<Summary> {
+    let prepared = context.job.unless_cancelled(prepare(context, publish));
+    let (publication, records) = prepared.await?;
+    let outcome = context.catalog().await?.publish(&publication).await?;
+    if let Outcome::Inserted { segments, .. } | Outcome::AlreadyPublished { segments } = &outcome
+        && let Err(error) = mark_published(context, &publication.table, records, segments).await
+    {
+        context
+            .job
+            .warn(format!(
+                "the write is published, but not so recorded: {error}"
+            ))
+            .await;
+    }
+    Ok(outcome::summarise(
+        "Published",
+        &publication.table,
+        &outcome,
+    ))
+}
+
+async fn prepare(
+    context: &Context<'_>,
+    publish: Publish,
+) -> Result<(Publication, BTreeMap<WriteTag, Record>)> {
+    let table = context.table(publish.table)?;
+    let mode = context::mode(publish.mode)?;
+    let interval = context::interval(publish.interval.as_deref())?;
+    let parse = |(json, n): (&String, usize)| {
+        serde_json::from_str(json).map_err(|error| {
+            let advice = "give what `ovate write --stage` printed";
+            Error::failed(format!("descriptor {n}: {error}; {advice}"))
+        })
+    };
+    let staged: Vec<DataSegment> = publish
+        .descriptors
+        .iter()
+        .zip(1..)
+        .map(parse)
+        .collect::<Result<_>>()?;
+    if staged.is_empty() {
+        // A failed `write --stage | publish` must not pass for a wish to empty the interval.
+        return Err(Error::failed(
+            "there are no descriptors to publish; did `ovate write --stage` fail?",
+        ));
+    }
+    let newest = staged
+        .iter()
+        .map(|it| it.version.as_str())
+        .max_by(|a, b| compare_versions(a, b));
+    let version = context
+        .options
+        .get("writer.version")
+        .or(newest)
+        .unwrap_or_default()
+        .to_owned();
+
+    let records = records_of(context, &table, &staged).await?;
+    let mut publication = Publication::new(
+        table,
+        mode,
+        &version,
+        combine_staged(vec![staged], &version),
+    );
+    publication.replace_intervals = interval.into_iter().collect();
+    publication.check_alone()?;
+    check_files(context, &publication.segments).await?;
+    if mode == Mode::Overwrite {
+        publication.sources = records
+            .values()
+            .filter_map(|it| it.source.clone())
+            .collect();
+    }
+    Ok((publication, records))
+}
+
+/// Descriptors that another tool made, or that lie in another deep storage, have none.
+async fn records_of(
+    context: &Context<'_>,
+    table: &str,
+    staged: &[DataSegment],
+) -> Result<BTreeMap<WriteTag, Record>> {
+    let ledger = Ledger::new(&context.storage, table)?;
+    let mut tags: Vec<_> = staged.iter().filter_map(tag_of).collect();
+    tags.sort_unstable();
+    tags.dedup();
+    let mut records = BTreeMap::new();
+    for tag in tags {
+        match ledger.get(tag).await? {
+            Some(record) if record.state == State::Abandoned => {
+                return Err(Error::failed(
+                    "`ovate clean --staged` has given up some of these segments; stage them again",
+                ));
+            }
+            record => records.extend(record.map(|record| (tag, record))),
+        }
+    }
+    Ok(records)
+}
+
+/// A row for a missing file would hide the old data and serve none.
+async fn check_files(context: &Context<'_>, segments: &[DataSegment]) -> Result<()> {
+    let files: Vec<_> = segments
+        .iter()
+        .filter(|it| !it.is_tombstone())
+        .cloned()
+        .collect();
+    let checks = stream::iter(files).map(|segment| async move {
+        let location = context.storage.location_of(&segment.load_spec)?;
+        let found = context.storage.stored_segments(&location).await?;
+        match found.iter().any(|it| it.is_complete) {
+            true => Ok(()),
+            false => Err(Error::failed(format!(
+                "segment `{}`: there is no segment at {location}; stage it again",
+                segment.id()
+            ))),
+        }
+    });
+    checks.buffer_unordered(CHECKED_AT_ONCE).try_collect().await
+}
+
+/// A write stays staged until all of its segments are published.
+async fn mark_published(
+    context: &Context<'_>,
+    table: &str,
+    records: BTreeMap<WriteTag, Record>,
+    rows: &[DataSegment],
+) -> Result<()> {
+    let ledger = Ledger::new(&context.storage, table)?;
+    let published: HashSet<_> = rows.iter().map(|row| &row.load_spec).collect();
+    for (tag, mut record) in records {
+        if record.state == State::Staged
+            && record
+                .segments
+                .iter()
+                .all(|it| published.contains(&it.load_spec))
+        {
+            let own = rows
+                .iter()
+                .filter(|row| row.is_tombstone() || tag_of(row) == Some(tag));
+            record.state = State::Published;
+            record.segments = own.cloned().collect();
+            record.source = None;
+            ledger.put(tag, &record).await?;
+        }
+    }
+    Ok(())
+}
+
+fn tag_of(segment: &DataSegment) -> Option<WriteTag> {
+    attempt_of(&segment.load_spec).map(WriteTag::of)
+}

@@ -1,0 +1,126 @@
+//! Adds up what a write's tasks reported, and accounts for every row that was left out.
+
+use std::io::Write;
+
+use ovate_common::descriptor::DataSegment;
+use ovate_common::output::OutputFile;
+use ovate_common::storage::Location;
+use ovate_common::{Error, Result};
+use ovate_executor::operators::{BadRow, BuiltSegment, Report};
+use ovate_segment::Layout;
+
+use crate::context::Context;
+use crate::words::count;
+
+/// More would bury the summary; the saved file has them all.
+const BAD_ROWS_SHOWN: usize = 10;
+
+const YEAR_1971: i64 = 365 * 86_400_000;
+
+#[derive(Default)]
+pub(super) struct Tally {
+    pub(super) built: Vec<BuiltSegment>,
+    pub(super) input_rows: u64,
+    pub(super) outside: u64,
+    pub(super) bad: Vec<BadRow>,
+}
+
+impl Tally {
+    /// Each task knew only its own bad rows, so the limit is checked again here.
+    pub(super) fn of(reports: Vec<Report>, max_errors: u64) -> Result<Self> {
+        let mut tally = Self::default();
+        for report in reports {
+            match report {
+                Report::Ingested { rows, outside } => {
+                    tally.input_rows += rows;
+                    tally.outside += outside;
+                }
+                Report::Bad(bad) if tally.bad.len() as u64 == max_errors => {
+                    return Err(bad.one_too_many(max_errors));
+                }
+                Report::Bad(bad) => tally.bad.push(bad),
+                Report::Built(built) => tally.built.push(built),
+                Report::Surveyed(_) => {}
+            }
+        }
+        Ok(tally)
+    }
+
+    pub(super) async fn warn(
+        &self,
+        context: &Context<'_>,
+        segments: &[DataSegment],
+        layout: &Layout,
+    ) {
+        for BadRow { place, reason, .. } in self.bad.iter().take(BAD_ROWS_SHOWN) {
+            context
+                .job
+                .warn(format!("left out {place}: {reason}"))
+                .await;
+        }
+        let in_1970 = |it: &DataSegment| it.interval.start() >= 0 && it.interval.end() <= YEAR_1971;
+        if segments.is_empty() {
+            context.job.warn("there are no rows to store").await;
+        } else if layout.timestamp_format().is_auto() && segments.iter().all(in_1970) {
+            let warning = "every row falls in 1970, because a bare number is read as milliseconds; \
+                           for seconds, set `writer.timestampFormat=posix`";
+            context.job.warn(warning).await;
+        }
+    }
+
+    /// Writes the bad rows as JSON Lines, if there are any.
+    pub(super) async fn save_bad_rows(
+        &self,
+        context: &Context<'_>,
+        default_name: &str,
+    ) -> Result<()> {
+        if self.bad.is_empty() {
+            return Ok(());
+        }
+        let location = match context.options.get("writer.errorsFile") {
+            Some(file) => context.location(file)?,
+            None => {
+                Location::from_path(&context.engine.warehouse.join("bad-rows").join(default_name))?
+            }
+        };
+        let mut file = OutputFile::create(&location, &context.storage)?;
+        let mut lines = file.sink()?;
+        for bad in &self.bad {
+            writeln!(
+                lines,
+                "{}",
+                serde_json::to_string(bad).map_err(Error::failed)?
+            )?;
+        }
+        lines.flush()?;
+        drop(lines);
+        file.commit().await?;
+        let saved = count(self.bad.len(), "bad row");
+        context
+            .job
+            .warn(format!("saved {saved} to {location}"))
+            .await;
+        Ok(())
+    }
+
+    /// The end of the summary: how the rows stored differ from those read.
+    pub(super) fn remarks(&self, stored_rows: u64) -> String {
+        let mut remarks = String::new();
+        let taken = self
+            .input_rows
+            .saturating_sub(self.outside + self.bad.len() as u64);
+        if taken != stored_rows {
+            remarks += &format!("; rolled up from {}", count(taken, "row"));
+        }
+        if self.outside > 0 {
+            remarks += &format!(
+                "; left out {} outside the intervals",
+                count(self.outside, "row")
+            );
+        }
+        if !self.bad.is_empty() {
+            remarks += &format!("; left out {}", count(self.bad.len(), "bad row"));
+        }
+        remarks
+    }
+}
