@@ -1,0 +1,61 @@
+//! What the flags that all commands share come to: options, limits and a runtime.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use ovate_common::options::Options;
+use ovate_common::{Error, Result};
+use ovate_executor::Limits;
+use tokio::runtime::Runtime;
+
+use super::args::Setup;
+
+impl Setup {
+    /// The options of config files, then the environment, then `-o`; the later wins.
+    pub(crate) fn options(&self) -> Result<Options> {
+        self.options_around(&Options::default())
+    }
+
+    /// The same, with a job file's options ranking as the last of the files.
+    pub(crate) fn options_around(&self, of_job_file: &Options) -> Result<Options> {
+        let mut options = Options::default();
+        for file in &self.config {
+            options = options.overlay(&Options::from_file(file)?);
+        }
+        let mut given = Options::from_env()?;
+        for pair in &self.options {
+            // The whole argument is not quoted back: it may be a secret that lost its key.
+            let (key, value) = pair.split_once('=').ok_or_else(|| {
+                Error::usage("`-o` takes KEY=VALUE, as in `-o writer.segmentGranularity=hour`")
+            })?;
+            given.set(key, value)?;
+        }
+        let given = given.relative_to(&std::env::current_dir()?);
+        Ok(options.overlay(of_job_file).overlay(&given))
+    }
+
+    pub(crate) fn warehouse(&self) -> Result<PathBuf> {
+        let folder = self.warehouse.as_deref();
+        Ok(std::path::absolute(
+            folder.unwrap_or("ovate-warehouse".as_ref()),
+        )?)
+    }
+
+    pub(crate) fn limits(&self) -> Limits {
+        Limits::new(self.threads, self.memory.map(|size| size.as_u64()))
+    }
+
+    /// Sizes this process's thread pools. Call it once.
+    pub(crate) fn runtime(&self) -> Result<Runtime> {
+        let threads = self.limits().threads;
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads);
+        pool.build_global().map_err(Error::failed)?;
+        let mut runtime = tokio::runtime::Builder::new_multi_thread();
+        Ok(runtime.worker_threads(threads).enable_all().build()?)
+    }
+}
+
+/// Gives the work that a failed job abandoned a moment to remove its temporary files.
+pub(crate) fn shut_down(runtime: Runtime) {
+    runtime.shutdown_timeout(Duration::from_secs(10));
+}

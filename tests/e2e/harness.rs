@@ -1,0 +1,184 @@
+//! A scratch folder to run `ovate` in, and ways to look at what it did.
+
+use std::ffi::OsStr;
+use std::fs;
+use std::io::{Read, Write};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use flate2::read::GzDecoder;
+use serde_json::Value;
+use tempfile::TempDir;
+
+/// A working directory of its own, and so a warehouse of its own.
+pub(crate) struct Sandbox {
+    folder: TempDir,
+}
+
+impl Sandbox {
+    pub(crate) fn new() -> Self {
+        let folder = TempDir::with_prefix("ovate-test-").unwrap();
+        Self { folder }
+    }
+
+    pub(crate) fn path(&self, relative: &str) -> PathBuf {
+        self.folder.path().join(relative)
+    }
+
+    /// Writes a file, and the folders above it.
+    pub(crate) fn file(&self, relative: &str, contents: impl AsRef<[u8]>) -> PathBuf {
+        let path = self.path(relative);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(&path, contents).unwrap();
+        path
+    }
+
+    /// The binary, with an empty environment: no option or credential of this machine reaches it.
+    pub(crate) fn command(&self, args: &[impl AsRef<OsStr>]) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_ovate"));
+        command.args(args).current_dir(&self.folder).env_clear();
+        command.stdin(Stdio::null());
+        command.stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+    }
+
+    pub(crate) fn run(&self, args: &[&str]) -> Ran {
+        self.command(args).output().unwrap().into()
+    }
+
+    pub(crate) fn run_with_input(&self, args: &[&str], input: impl AsRef<[u8]>) -> Ran {
+        let mut child = self.command(args).stdin(Stdio::piped()).spawn().unwrap();
+        let mut stdin = child.stdin.take().unwrap();
+        stdin.write_all(input.as_ref()).unwrap();
+        drop(stdin);
+        child.wait_with_output().unwrap().into()
+    }
+
+    #[track_caller]
+    pub(crate) fn ok(&self, args: &[&str]) -> Ran {
+        self.run(args).succeeded()
+    }
+
+    /// The rows of a command that must succeed.
+    #[track_caller]
+    pub(crate) fn rows(&self, args: &[&str]) -> Vec<Value> {
+        self.ok(&[args, &["--format", "jsonl"]].concat())
+            .json_lines()
+    }
+
+    #[track_caller]
+    pub(crate) fn sql(&self, query: &str) -> Vec<Value> {
+        self.rows(&["sql", query])
+    }
+
+    /// Every file below a folder, in name order.
+    pub(crate) fn files_in(&self, relative: &str) -> Vec<PathBuf> {
+        let mut files = Vec::new();
+        let mut folders = vec![self.path(relative)];
+        while let Some(folder) = folders.pop() {
+            for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+                let path = entry.path();
+                if path.is_dir() {
+                    &mut folders
+                } else {
+                    &mut files
+                }
+                .push(path);
+            }
+        }
+        files.sort();
+        files
+    }
+}
+
+/// A process that has ended.
+#[derive(Debug)]
+pub(crate) struct Ran {
+    pub(crate) code: Option<i32>,
+    pub(crate) stdout: Vec<u8>,
+    pub(crate) stderr: String,
+}
+
+impl From<std::process::Output> for Ran {
+    fn from(output: std::process::Output) -> Self {
+        Self {
+            code: output.status.code(),
+            stdout: output.stdout,
+            stderr: String::from_utf8_lossy(&output.stderr).into(),
+        }
+    }
+}
+
+impl Ran {
+    #[track_caller]
+    pub(crate) fn succeeded(self) -> Self {
+        assert_eq!(self.code, Some(0), "{}", self.stderr);
+        self
+    }
+
+    /// Asserts the exit code, and that standard error has each of `words`.
+    #[track_caller]
+    pub(crate) fn failed(self, code: i32, words: &[&str]) -> Self {
+        assert_eq!(self.code, Some(code), "{}", self.stderr);
+        self.said(words)
+    }
+
+    #[track_caller]
+    pub(crate) fn said(self, words: &[&str]) -> Self {
+        for word in words {
+            assert!(
+                self.stderr.contains(word),
+                "no `{word}` in: {}",
+                self.stderr
+            );
+        }
+        self
+    }
+
+    pub(crate) fn text(&self) -> &str {
+        std::str::from_utf8(&self.stdout).unwrap()
+    }
+
+    pub(crate) fn json_lines(&self) -> Vec<Value> {
+        json_lines(self.text())
+    }
+}
+
+pub(crate) fn json_lines(text: &str) -> Vec<Value> {
+    let lines = text.lines();
+    lines.map(|it| serde_json::from_str(it).unwrap()).collect()
+}
+
+/// The text of a file, inflated if its name ends in `.gz`.
+pub(crate) fn read_text(path: impl AsRef<Path>) -> String {
+    let path = path.as_ref();
+    if path.extension() != Some("gz".as_ref()) {
+        return fs::read_to_string(path).unwrap();
+    }
+    let mut text = String::new();
+    let mut file = GzDecoder::new(fs::File::open(path).unwrap());
+    file.read_to_string(&mut text).unwrap();
+    text
+}
+
+/// The absolute path of a file of this repository.
+pub(crate) fn repository(relative: &str) -> String {
+    format!("{}/{relative}", env!("CARGO_MANIFEST_DIR"))
+}
+
+/// A file of a corpus case, such as `index.zip` or `spec.json`.
+pub(crate) fn corpus(case: &str, file: &str) -> String {
+    repository(&format!("tests/corpus/segments/{case}/{file}"))
+}
+
+/// A file of the data that is not ours to commit, where `OVATE_PUBLIC_DATA` names its folder.
+pub(crate) fn public_data(relative: &str) -> Option<String> {
+    let folder = std::env::var("OVATE_PUBLIC_DATA").ok()?;
+    Some(format!("{folder}/{relative}"))
+}
+
+/// Rows in an order of their own, for results that have none.
+pub(crate) fn sorted(mut rows: Vec<Value>) -> Vec<Value> {
+    rows.sort_by_cached_key(Value::to_string);
+    rows
+}

@@ -1,0 +1,7 @@
+//! End-to-end tests: each runs the `ovate` binary as a user would.
+//!
+//! They are one test binary, because each link of DataFusion is slow.
+
+mod harness;
+
+mod quickstart;
