@@ -104,3 +104,24 @@ async fn tells_a_wrong_password_from_a_wrong_database() {
     let wrong_database = connect("absent", PASSWORD).await;
     assert!(matches!(wrong_database, Err(Error::NoSuchDatabase)));
 }
+
+/// Druid's quickstart runs Derby like this.
+#[tokio::test]
+#[ignore = "needs `.ci/databases start`"]
+async fn needs_no_password_where_the_database_asks_for_none() {
+    let mut owner = connect("open;create=true", PASSWORD).await.unwrap();
+    let open_up = "CALL SYSCS_UTIL.SYSCS_SET_DATABASE_PROPERTY('derby.connection.requireAuthentication', 'false')";
+    owner.execute(open_up, &[]).await.unwrap();
+    owner.commit().await.unwrap();
+    // The setting counts from the next boot. Derby reports a shutdown as a failure to connect.
+    assert!(connect("open;shutdown=true", PASSWORD).await.is_err());
+
+    let login = Login {
+        database: "open",
+        user: "APP",
+        password: None,
+    };
+    let mut client = Client::connect("127.0.0.1", 11527, login).await.unwrap();
+    let rows = client.query("VALUES CURRENT SCHEMA", &[]).await.unwrap();
+    assert_eq!(rows, [[Some(b"APP".to_vec())]]);
+}
