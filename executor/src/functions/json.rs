@@ -14,33 +14,39 @@ pub(super) fn functions() -> Vec<PlainFunction> {
     let json = |_: &ReturnFieldArgs| Ok(ColumnType::json().field("", false));
     let text = |_: &ReturnFieldArgs| Ok(ColumnType::String.field("", false));
     let texts = |_: &ReturnFieldArgs| Ok(array_of(ColumnType::String).field("", false));
-    vec![
+    let readers = [
         PlainFunction::new("JSON_VALUE(json, path[, type])", returned_field, json_value),
         PlainFunction::new("JSON_QUERY(json, path)", json, json_query),
         PlainFunction::new("JSON_KEYS(json, path)", texts, json_keys),
         PlainFunction::new("JSON_PATHS(json)", texts, json_paths),
+        PlainFunction::new("TO_JSON_STRING(value)", text, to_json_string),
+    ];
+    let parsers = [
         PlainFunction::new("PARSE_JSON(text)", json, |call| parse_json(call, true)),
         PlainFunction::new("TRY_PARSE_JSON(text)", json, |call| parse_json(call, false)),
-        PlainFunction::new("TO_JSON_STRING(value)", text, |call| {
-            Ok(Arc::new(nested::to_json(call.field(0), &call.column(0)?)?))
-        }),
-    ]
+    ];
+    readers
+        .into_iter()
+        .flat_map(PlainFunction::reading_json)
+        .chain(parsers)
+        .collect()
 }
 
 fn array_of(element: ColumnType) -> ColumnType {
     ColumnType::Array(Box::new(element))
 }
 
-/// The third argument is what `RETURNING` becomes: a Druid type, such as `'ARRAY<LONG>'`.
 fn returned_field(args: &ReturnFieldArgs) -> Outcome<Field> {
-    let stated = match args.scalar_arguments.get(2) {
-        Some(constant) => constant
-            .and_then(|value| value.try_as_str())
-            .flatten()
-            .unwrap_or_default()
-            .parse()?,
-        None => ColumnType::String,
-    };
+    let stated = args
+        .scalar_arguments
+        .get(2)
+        .and_then(|&constant| constant?.try_as_str()?);
+    Ok(returned_type(stated)?.field("", false))
+}
+
+/// The third argument is what `RETURNING` becomes: a Druid type, such as `'ARRAY<LONG>'`.
+fn returned_type(stated: Option<&str>) -> Outcome<ColumnType> {
+    let stated = stated.map_or(Ok(ColumnType::String), str::parse)?;
     let (element, is_array) = match &stated {
         ColumnType::Array(element) => (&**element, true),
         scalar => (scalar, false),
@@ -54,11 +60,11 @@ fn returned_field(args: &ReturnFieldArgs) -> Outcome<Field> {
             )));
         }
     };
-    Ok(if is_array { array_of(element) } else { element }.field("", false))
+    Ok(if is_array { array_of(element) } else { element })
 }
 
 fn json_value(call: &Call) -> Outcome {
-    let mut values = TypedBuilder::new(&ColumnType::of(call.result())?);
+    let mut values = TypedBuilder::new(&returned_type(call.constant_text(2, "type")?)?);
     for_each_at_path(call, |value| {
         values.append(if value.is_leaf() { value } else { Value::Null })
     })?;
@@ -93,6 +99,10 @@ fn json_paths(call: &Call) -> Outcome {
         Ok(())
     })?;
     Ok(Arc::new(paths.finish()))
+}
+
+fn to_json_string(call: &Call) -> Outcome {
+    Ok(Arc::new(nested::to_json(call.field(0), &call.column(0)?)?))
 }
 
 fn parse_json(call: &Call, is_strict: bool) -> Outcome {

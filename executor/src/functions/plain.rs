@@ -11,10 +11,10 @@ use datafusion::common::{ScalarValue, internal_err, plan_err};
 use datafusion::error::{DataFusionError, Result};
 use datafusion::logical_expr::simplify::{ExprSimplifyResult, SimplifyContext};
 use datafusion::logical_expr::{
-    ColumnarValue, Expr, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature,
-    Volatility,
+    ColumnarValue, Expr, ExprSchemable, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF,
+    ScalarUDFImpl, Signature, Volatility,
 };
-use ovate_segment::Error;
+use ovate_segment::{ColumnType, Error};
 
 /// The outcome of a function's body.
 pub(super) type Outcome<T = ArrayRef> = ovate_segment::Result<T>;
@@ -27,7 +27,19 @@ pub(super) struct PlainFunction {
     result: fn(&ReturnFieldArgs) -> Outcome<Field>,
     body: fn(&Call) -> Outcome,
     expand: fn(&[Expr]) -> Option<Expr>,
+    json: JsonArgument,
     signature: Signature,
+}
+
+/// How a function learns that its first argument is JSON text.
+///
+/// A plan that travels to an executor loses the labels of computed columns. So while the label is
+/// still there, a call is replaced by one of a twin that needs none.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum JsonArgument {
+    Irrelevant,
+    IfLabelled,
+    Always,
 }
 
 impl PlainFunction {
@@ -46,6 +58,7 @@ impl PlainFunction {
             result,
             body,
             expand: |_| None,
+            json: JsonArgument::Irrelevant,
             signature: Signature::variadic_any(Volatility::Immutable),
         }
     }
@@ -55,12 +68,32 @@ impl PlainFunction {
         Self { expand, ..self }
     }
 
+    /// The function and its twin, for one whose first argument may be JSON.
+    pub(super) fn reading_json(self) -> [Self; 2] {
+        [
+            self.twin(),
+            Self {
+                json: JsonArgument::IfLabelled,
+                ..self
+            },
+        ]
+    }
+
+    fn twin(&self) -> Self {
+        Self {
+            name: format!("{}_of_json", self.name),
+            json: JsonArgument::Always,
+            ..self.clone()
+        }
+    }
+
     pub(super) fn into_udf(self) -> Arc<ScalarUDF> {
         Arc::new(ScalarUDF::new_from_impl(self))
     }
 
     fn explain(&self, error: Error) -> String {
-        error.at(self.name.to_uppercase()).to_string()
+        let name = self.usage.split('(').next().unwrap_or(self.usage);
+        error.at(name).to_string()
     }
 }
 
@@ -100,14 +133,26 @@ impl ScalarUDFImpl for PlainFunction {
         Ok(Arc::new(field.with_name(&self.name).with_nullable(true)))
     }
 
-    fn simplify(&self, args: Vec<Expr>, _: &SimplifyContext) -> Result<ExprSimplifyResult> {
+    fn simplify(&self, args: Vec<Expr>, context: &SimplifyContext) -> Result<ExprSimplifyResult> {
+        if self.json == JsonArgument::IfLabelled
+            && let Some(Ok((_, first))) = args.first().map(|first| first.to_field(context.schema()))
+            && ColumnType::of(&first).is_ok_and(|stated| stated.is_json())
+            && first.data_type().is_string()
+        {
+            return Ok(ExprSimplifyResult::Simplified(
+                self.twin().into_udf().call(args),
+            ));
+        }
         Ok(match (self.expand)(&args) {
             Some(expanded) => ExprSimplifyResult::Simplified(expanded),
             None => ExprSimplifyResult::Original(args),
         })
     }
 
-    fn invoke_with_args(&self, args: ScalarFunctionArgs) -> Result<ColumnarValue> {
+    fn invoke_with_args(&self, mut args: ScalarFunctionArgs) -> Result<ColumnarValue> {
+        if self.json == JsonArgument::Always {
+            args.arg_fields[0] = Arc::new(ColumnType::json().field("", false));
+        }
         let column = (self.body)(&Call(args))
             .map_err(|error| DataFusionError::Execution(self.explain(error)))?;
         Ok(ColumnarValue::Array(column))
@@ -124,10 +169,6 @@ impl Call {
 
     pub(super) fn field(&self, index: usize) -> &Field {
         &self.0.arg_fields[index]
-    }
-
-    pub(super) fn result(&self) -> &Field {
-        &self.0.return_field
     }
 
     pub(super) fn column(&self, index: usize) -> Outcome {

@@ -4,7 +4,9 @@ use datafusion::arrow::array::{RecordBatch, StringArray};
 use datafusion::arrow::datatypes::Schema;
 use datafusion::arrow::util::display::array_value_to_string;
 use datafusion::error::Result;
-use datafusion::prelude::{DataFrame, SessionContext};
+use datafusion::physical_plan::collect;
+use datafusion::prelude::SessionContext;
+use datafusion_proto::bytes::{physical_plan_from_bytes, physical_plan_to_bytes};
 use ovate_segment::ColumnType;
 
 use super::{register_all, rewrite_druid_syntax};
@@ -28,8 +30,11 @@ async fn run(sql: &str) -> Result<String> {
     let mut statement = state.sql_to_statement(sql, &state.config_options().sql_parser.dialect)?;
     rewrite_druid_syntax(&mut statement);
     let plan = state.statement_to_plan(statement).await?;
+    // The plan travels as it does to an executor.
+    let sent = physical_plan_to_bytes(state.create_physical_plan(&plan).await?)?;
+    let received = physical_plan_from_bytes(&sent, &session.task_ctx())?;
     let mut cells = Vec::new();
-    for batch in DataFrame::new(state, plan).collect().await? {
+    for batch in collect(received, session.task_ctx()).await? {
         for row in 0..batch.num_rows() {
             cells.push(array_value_to_string(batch.column(0), row)?);
         }
