@@ -6,10 +6,14 @@ use arrow::datatypes::{Field, Schema};
 
 use crate::{ColumnType, Error, Result, TIME_COLUMN, time_field};
 
+/// Marks the field of a column that has no value in its segment.
+pub(crate) const ALL_NULL_KEY: &str = "druid.allNull";
+
 /// Builds the union of segments' schemas: `__time`, then each column where it was first seen.
 ///
 /// Different numbers widen to `DOUBLE`, a number with a string to `STRING`, and a single value with
-/// a multi-value string to a list. Any other mix is an error.
+/// a multi-value string to a list. Any other mix is an error, unless one side is a column with
+/// no values, whose type was only a guess.
 #[derive(Debug, Default)]
 pub struct SchemaMerger {
     columns: Vec<MergedColumn>,
@@ -21,6 +25,7 @@ struct MergedColumn {
     name: String,
     column_type: ColumnType,
     multi_value: bool,
+    all_null: bool,
     /// A segment in which the column has `column_type`, or the narrower type that it grew from.
     witness: (String, ColumnType),
 }
@@ -39,26 +44,38 @@ impl SchemaMerger {
 
     fn add_field(&mut self, segment: &str, field: &Field) -> Result<()> {
         let (name, column_type) = (field.name(), ColumnType::of(field)?);
-        let multi_value = ColumnType::is_multi_value(field);
+        let added = MergedColumn {
+            name: name.clone(),
+            witness: (segment.to_owned(), column_type.clone()),
+            column_type,
+            multi_value: ColumnType::is_multi_value(field),
+            all_null: field.metadata().contains_key(ALL_NULL_KEY),
+        };
         let Some(&position) = self.positions.get(name) else {
             self.positions.insert(name.clone(), self.columns.len());
-            self.columns.push(MergedColumn {
-                name: name.clone(),
-                witness: (segment.to_owned(), column_type.clone()),
-                column_type,
-                multi_value,
-            });
+            self.columns.push(added);
             return Ok(());
         };
         let column = &mut self.columns[position];
-        column.column_type = common_type(&column.column_type, &column_type).ok_or_else(|| {
-            let (other_segment, other_type) = &column.witness;
-            Error::invalid(format!(
-                "column `{name}` is {other_type} in segment `{other_segment}` and {column_type} in \
-                 segment `{segment}`; read their intervals separately"
-            ))
-        })?;
-        column.multi_value |= multi_value;
+        match common_type(&column.column_type, &added.column_type) {
+            Some(common) => {
+                column.column_type = common;
+                column.multi_value |= added.multi_value;
+                if column.all_null && !added.all_null {
+                    (column.all_null, column.witness) = (false, added.witness);
+                }
+            }
+            None if added.all_null => {}
+            None if column.all_null => *column = added,
+            None => {
+                let (other_segment, other_type) = &column.witness;
+                return Err(Error::invalid(format!(
+                    "column `{name}` is {other_type} in segment `{other_segment}` and {} in \
+                     segment `{segment}`; read their intervals separately",
+                    added.column_type
+                )));
+            }
+        }
         Ok(())
     }
 

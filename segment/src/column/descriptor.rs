@@ -111,6 +111,11 @@ impl Descriptor {
         matches!(self.part(), Ok(Part::NestedCommonFormat(_)))
     }
 
+    /// Whether the column was ingested as `auto`, and its values are of one type.
+    pub(super) fn is_plain_auto(&self) -> bool {
+        matches!(self.part(), Ok(Part::NestedCommonFormat(part)) if !part.is_variant_type)
+    }
+
     /// The part has the last word on the type, as it does in Druid.
     pub(super) fn column_type(&self) -> Result<ColumnType> {
         Ok(match self.part() {

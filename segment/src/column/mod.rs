@@ -16,6 +16,7 @@ use arrow::array::ArrayRef;
 use arrow::datatypes::{Float32Type, Float64Type, Int64Type};
 
 use crate::codec::{Cursor, InnerFiles, Sink};
+use crate::container::Directory;
 use crate::{ColumnType, Error, IndexSpec, Result, SectionReport, nested};
 pub(crate) use data::{ColumnData, StringData};
 pub(crate) use descriptor::Descriptor;
@@ -65,6 +66,7 @@ pub(crate) struct StoredColumn {
     /// The inner file, and where in it the values start.
     pub(crate) file: String,
     pub(crate) start: usize,
+    all_null: bool,
 }
 
 impl StoredColumn {
@@ -80,6 +82,7 @@ impl StoredColumn {
         Ok(Self {
             name,
             column_type,
+            all_null: descriptor.is_null(),
             descriptor,
             file,
             start,
@@ -90,9 +93,17 @@ impl StoredColumn {
         self.descriptor.has_multiple_values && self.column_type == ColumnType::String
     }
 
-    /// Whether the column stores nothing, because all its rows are null.
+    /// Whether all its rows are known to be null, so that it can be read as any type.
     pub(crate) fn is_null(&self) -> bool {
-        self.descriptor.is_null()
+        self.all_null
+    }
+
+    /// Notices an `auto` column that is a string only for want of a value.
+    pub(crate) fn look_for_values(&mut self, directory: &Directory) -> Result<()> {
+        if self.column_type == ColumnType::String && self.descriptor.is_plain_auto() {
+            self.all_null = nested::has_no_strings(directory, &self.file)?;
+        }
+        Ok(())
     }
 
     /// Fetches the column, which must have as many rows as its segment.

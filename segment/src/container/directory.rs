@@ -36,6 +36,11 @@ impl Directory {
         Ok(())
     }
 
+    pub(crate) fn size(&self, name: &str) -> Option<u64> {
+        let (_, range) = self.entries.get(name)?;
+        Some(range.end - range.start)
+    }
+
     /// The name and size of each inner file.
     pub(crate) fn sizes(&self) -> impl Iterator<Item = (&str, u64)> {
         self.entries

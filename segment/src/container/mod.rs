@@ -53,6 +53,9 @@ impl Contents {
                 format10::FILE
             )));
         };
+        for column in &mut contents.columns {
+            column.look_for_values(&contents.directory)?;
+        }
         contents.size += files.open(FACTORY_FILE)?.map_or(0, |file| file.len());
         Ok(contents)
     }

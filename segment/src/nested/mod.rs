@@ -34,7 +34,7 @@ pub(crate) use format_spec::check_format_spec;
 pub use order::ranks;
 pub(crate) use part::NestedPart;
 pub use path::JsonPath;
-pub(crate) use read::{open, open_legacy};
+pub(crate) use read::{has_no_strings, open, open_legacy};
 pub use rows::{JsonRows, to_json};
 pub use value::Value;
 pub(crate) use write::{NestedData, Typing, encode};

@@ -53,7 +53,7 @@ pub(crate) struct NestedPart {
     #[serde(default)]
     pub(super) has_nulls: bool,
     #[serde(default)]
-    pub(super) is_variant_type: bool,
+    pub(crate) is_variant_type: bool,
     #[serde(default)]
     pub(super) enforce_logical_type: bool,
     pub(super) byte_order: ByteOrder,

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, Float64Array, Int64Array};
+use arrow::array::{ArrayRef, Float64Array, Int64Array, NullArray};
 use arrow::buffer::NullBuffer;
 
 use super::cast::TypedBuilder;
@@ -19,8 +19,9 @@ use super::{inspect, verify};
 use crate::codec::blobs::Blobs;
 use crate::codec::ints::Ints;
 use crate::codec::numbers::Numbers;
-use crate::codec::{Cursor, bitmap, dictionary};
+use crate::codec::{ByteOrder, Cursor, InnerFiles, bitmap, dictionary};
 use crate::column::{ColumnReader, Description, StringColumn};
+use crate::container::Directory;
 use crate::{ColumnType, Error, Result};
 
 /// Opens a `nestedCommonFormat` column of `rows` rows, at the bytes after its descriptor.
@@ -37,12 +38,28 @@ pub(crate) fn open_legacy(cursor: Cursor, rows: usize) -> Result<Box<dyn ColumnR
     NestedColumn::open(Header::read_legacy(cursor)?, rows)
 }
 
+/// Whether the strings of the `auto` column in `file` are just the null. Fetches a few bytes at most.
+pub(crate) fn has_no_strings(directory: &Directory, file: &str) -> Result<bool> {
+    const LARGEST_EMPTY_DICTIONARY: u64 = 18;
+    let name = format!("{file}.{STRINGS}");
+    if directory
+        .size(&name)
+        .is_none_or(|size| size > LARGEST_EMPTY_DICTIONARY)
+    {
+        return Ok(false);
+    }
+    let mut cursor = Cursor::new(directory.fetch(&name)?.unwrap_or_default());
+    Ok(dictionary::read(&mut cursor, ByteOrder::Little)
+        .is_ok_and(|(strings, _)| strings.len() == 1))
+}
+
 struct NestedColumn {
     header: Header,
     values: Values,
 }
 
 enum Values {
+    Null(usize),
     Strings(StringColumn),
     /// With the ids, if some of them are null.
     Longs(Numbers<i64>, Option<Ints>),
@@ -75,12 +92,16 @@ impl NestedColumn {
                 let (strings, _) =
                     files.read(STRINGS, |cursor| dictionary::read(cursor, files.order))?;
                 let bitmaps = files.read(BITMAPS, |cursor| Ok((cursor.clone(), bitmap)))?;
-                Values::Strings(StringColumn::from_parts(
-                    strings,
-                    header.read_ids()?,
-                    Some(bitmaps),
-                    Vec::new(),
-                ))
+                let ids = header.read_ids()?;
+                match strings.len() {
+                    1 => Values::Null(ids.len()),
+                    _ => Values::Strings(StringColumn::from_parts(
+                        strings,
+                        ids,
+                        Some(bitmaps),
+                        Vec::new(),
+                    )),
+                }
             }
             (None, Stored::Longs) => {
                 let longs = files.read(NumberKind::Long.file(), |cursor| {
@@ -103,6 +124,7 @@ impl NestedColumn {
 impl ColumnReader for NestedColumn {
     fn len(&self) -> usize {
         match &self.values {
+            Values::Null(rows) => *rows,
             Values::Strings(strings) => strings.len(),
             Values::Longs(longs, _) => longs.len(),
             Values::Doubles(doubles, _) => doubles.len(),
@@ -119,6 +141,7 @@ impl ColumnReader for NestedColumn {
                 .transpose()
         };
         match &mut self.values {
+            Values::Null(_) => Ok(Arc::new(NullArray::new(rows.len()))),
             Values::Strings(strings) => strings.read(rows),
             Values::Longs(longs, ids) => Ok(Arc::new(Int64Array::new(
                 longs.get(rows.clone())?,
@@ -147,7 +170,7 @@ impl ColumnReader for NestedColumn {
     fn rows_within(&mut self, rows: Range<usize>, bytes: usize) -> Result<usize> {
         match &mut self.values {
             Values::Strings(strings) => strings.rows_within(rows, bytes),
-            Values::Longs(..) | Values::Doubles(..) => Ok(rows.len()),
+            Values::Null(_) | Values::Longs(..) | Values::Doubles(..) => Ok(rows.len()),
             Values::Variant(variant) => variant.rows_within(rows, bytes),
             // Text spells out the keys that Smile refers back to.
             Values::Raw(raw, _) => raw.rows_within(rows, bytes / 4),

@@ -19,6 +19,7 @@ use serde_json::Value;
 
 use crate::column::{ColumnReader, StoredColumn};
 use crate::container::{self, Contents, ZipFiles};
+use crate::schema_merger::ALL_NULL_KEY;
 use crate::time::Interval;
 use crate::{ByteSource, Error, Result, SegmentFiles, limits, time_field};
 pub use batches::Batches;
@@ -62,9 +63,15 @@ impl Segment {
         limits::check("the number of rows", contents.rows, limits::ROWS)?;
         let others = contents.columns[1..].iter();
         let others = others.map(|column| {
-            column
+            let mut field = column
                 .column_type
-                .field(&column.name, column.is_multi_value())
+                .field(&column.name, column.is_multi_value());
+            if column.is_null() {
+                field
+                    .metadata_mut()
+                    .insert(ALL_NULL_KEY.to_owned(), true.to_string());
+            }
+            field
         });
         let schema = Schema::new([time_field()].into_iter().chain(others).collect::<Vec<_>>());
         let positions = contents
