@@ -9,7 +9,8 @@
 //! | or a string's length | 4 | 0 for null, -1 for the empty string |
 //! | value | 8, 4 or the length | A long or double, a float, or UTF-8 |
 //!
-//! A null value counts like any other. Of rows with one time, the first or the last to come wins.
+//! A null number counts like any other, and a null string is skipped. Of rows with one time, the
+//! first or the last to come wins.
 
 use std::sync::Arc;
 
@@ -320,7 +321,10 @@ impl Accumulator for Winners {
             if let Some(bytes) = value_at(stored, row) {
                 self.offer(group, self.pairs.checked(bytes)?);
             } else if let Some(time) = value_at(times, row) {
-                self.offer(group, (time, value_at(values, row)));
+                let value = value_at(values, row);
+                if value.is_some() || self.pairs != Pairs::String {
+                    self.offer(group, (time, value));
+                }
             }
         }
         Ok(())

@@ -11,7 +11,7 @@ use std::path::Path;
 
 use arrow::array::ArrayRef;
 
-use super::column::{Selection, join};
+use super::column::Selection;
 use super::shape::Shape;
 use super::spill::{Block, SpillFile, SpillReader};
 use super::table::{SortedTable, TableBuffer};
@@ -62,39 +62,49 @@ impl Runs {
     }
 }
 
+/// Some rows, as one array for each column.
+type Chunk = Vec<ArrayRef>;
+
+fn slice(chunk: &Chunk, rows: Range<usize>) -> Chunk {
+    let columns = chunk.iter();
+    columns.map(|c| c.slice(rows.start, rows.len())).collect()
+}
+
 /// How far the merge has come in one run.
 struct Cursor<'a> {
     unread: VecDeque<&'a Block>,
-    /// The rows that are read and not yet emitted.
-    loaded: Vec<ArrayRef>,
+    /// The rows that are read and not yet emitted. No chunk is empty.
+    loaded: VecDeque<Chunk>,
 }
 
 impl Cursor<'_> {
-    fn len(&self) -> usize {
-        self.loaded.first().map_or(0, |column| column.len())
-    }
-
-    fn slice(&self, rows: Range<usize>) -> Vec<ArrayRef> {
-        let columns = self.loaded.iter();
-        columns.map(|c| c.slice(rows.start, rows.len())).collect()
-    }
-
     fn load(&mut self, file: &mut SpillReader) -> Result<()> {
-        let Some(block) = self.unread.pop_front() else {
-            return Ok(());
-        };
-        let mut columns = file.block(block)?;
-        for (more, loaded) in columns.iter_mut().zip(&self.loaded) {
-            *more = join(&[loaded.clone(), more.clone()])?;
+        if let Some(block) = self.unread.pop_front() {
+            self.loaded.push_back(file.block(block)?);
         }
-        self.loaded = columns;
         Ok(())
     }
 
     fn is_low(&self) -> bool {
-        self.unread
-            .front()
-            .is_some_and(|next| self.len() < next.rows)
+        let rows: usize = self.loaded.iter().map(|chunk| chunk[0].len()).sum();
+        self.unread.front().is_some_and(|next| rows < next.rows)
+    }
+
+    fn first_and_last_row(&self) -> Vec<Chunk> {
+        let first = self.loaded.front().map(|chunk| slice(chunk, 0..1));
+        let last = self.loaded.back();
+        let last = last.map(|chunk| slice(chunk, chunk[0].len() - 1..chunk[0].len()));
+        first.into_iter().chain(last).collect()
+    }
+
+    fn skip(&mut self, mut rows: usize) {
+        while let Some(chunk) = self.loaded.pop_front() {
+            let len = chunk[0].len();
+            if rows < len {
+                return self.loaded.push_front(slice(&chunk, rows..len));
+            }
+            rows -= len;
+        }
     }
 }
 
@@ -107,27 +117,27 @@ fn merge(
     let mut file = file.open()?;
     let cursors = runs.iter().map(|run| Cursor {
         unread: run.iter().collect(),
-        loaded: Vec::new(),
+        loaded: VecDeque::new(),
     });
     let mut cursors: Vec<_> = cursors.collect();
     loop {
         for cursor in cursors.iter_mut().filter(|cursor| cursor.is_low()) {
             cursor.load(&mut file)?;
         }
-        cursors.retain(|cursor| cursor.len() > 0);
+        cursors.retain(|cursor| !cursor.loaded.is_empty());
         if cursors.is_empty() {
             return Ok(());
         }
 
         let mut due = due_cursors(shape, &mut cursors)?;
-        let mut window = Window::of(shape, &due, |cursor| cursor.loaded.clone())?;
+        let mut window = Window::of(shape, &due, |cursor| cursor.loaded.clone().into())?;
         if let (Some(lowest), 0) = (window.lowest, window.settled) {
             // One tie fills the window, and may go on in this run.
             due[lowest].load(&mut file)?;
             continue;
         }
-        for (cursor, taken) in due.iter_mut().zip(window.settled_rows_by_run()) {
-            cursor.loaded = cursor.slice(taken..cursor.len());
+        for (cursor, taken) in due.iter_mut().zip(window.rows_by_run(window.settled)) {
+            cursor.skip(taken);
         }
         window.table.truncate(window.settled);
         emit(window.table)?;
@@ -140,10 +150,7 @@ fn due_cursors<'a, 'b>(
     cursors: &'b mut [Cursor<'a>],
 ) -> Result<Vec<&'b mut Cursor<'a>>> {
     let all: Vec<_> = cursors.iter_mut().collect();
-    let ends = Window::of(shape, &all, |cursor| {
-        let last = cursor.len() - 1;
-        [cursor.slice(0..1), cursor.slice(last..last + 1)].concat()
-    })?;
+    let ends = Window::of(shape, &all, |cursor| cursor.first_and_last_row())?;
     let reached = ends.rows_by_run(ends.reached);
     let due = all.into_iter().zip(reached).filter(|(_, rows)| *rows > 0);
     Ok(due.map(|(cursor, _)| cursor).collect())
@@ -163,17 +170,17 @@ struct Window {
 }
 
 impl Window {
-    /// `rows_of` gives the columns of one or more stretches of a run, ending with its last row.
+    /// `rows_of` gives rows of a run, in order, ending with the last one that is loaded.
     fn of(
         shape: &Shape,
         cursors: &[&mut Cursor],
-        rows_of: impl Fn(&Cursor) -> Vec<ArrayRef>,
+        rows_of: impl Fn(&Cursor) -> Vec<Chunk>,
     ) -> Result<Self> {
         let mut buffer = TableBuffer::new(shape);
         let mut ends = Vec::new();
         for cursor in cursors {
-            for columns in rows_of(cursor).chunks(shape.column_count()) {
-                buffer.push(columns)?;
+            for chunk in rows_of(cursor) {
+                buffer.push(&chunk)?;
             }
             ends.push(buffer.rows() as u32);
         }
@@ -195,10 +202,6 @@ impl Window {
             settled: tied.start as usize,
             reached: tied.end as usize,
         })
-    }
-
-    fn settled_rows_by_run(&self) -> Vec<usize> {
-        self.rows_by_run(self.settled)
     }
 
     /// How many of the first `count` rows each run gave.

@@ -2,8 +2,9 @@
 
 use std::sync::{Arc, OnceLock};
 
-use arrow::array::{Array, ArrayRef, AsArray, ListArray};
+use arrow::array::{Array, ArrayRef, AsArray, DictionaryArray, Int32Array, ListArray};
 use arrow::buffer::OffsetBuffer;
+use arrow::compute::cast;
 use arrow::datatypes::{DataType, Field};
 
 use super::dictionary::{Ranking, gather};
@@ -133,12 +134,25 @@ impl Strings {
     /// Rows in a form that [`push`](Self::push) takes.
     pub(super) fn to_arrow(&self, rows: &[u32]) -> Result<ArrayRef> {
         let (ids, offsets) = self.select(rows);
-        let strings = Arc::new(gather(&self.pool, &ids)?);
+        let strings = self.values_of(ids)?;
         let Some(offsets) = offsets else {
             return Ok(strings);
         };
-        let field = Arc::new(Field::new_list_field(DataType::LargeUtf8, true));
+        let field = Arc::new(Field::new_list_field(strings.data_type().clone(), true));
         Ok(Arc::new(ListArray::try_new(field, offsets, strings, None)?))
+    }
+
+    /// A small pool goes along as a dictionary, which saves looking every row up again.
+    fn values_of(&self, ids: Vec<u32>) -> Result<ArrayRef> {
+        if self.pool.memory_used() > size_of_val(ids.as_slice()) {
+            return Ok(Arc::new(gather(&self.pool, &ids)?));
+        }
+        let entries = gather(&self.pool, &Vec::from_iter(0..self.pool.len() as u32))?;
+        let keys = Int32Array::from_iter_values(ids.into_iter().map(|id| id as i32));
+        Ok(Arc::new(DictionaryArray::try_new(
+            keys,
+            cast(&entries, &DataType::Utf8)?,
+        )?))
     }
 
     /// Rows as a segment's column, with a dictionary of just their values. As in Druid, it is

@@ -234,15 +234,12 @@ impl Source {
         Ok(json.as_string().clone())
     }
 
-    /// Serialised values, given as they are or as base64. An empty one is null, as in a segment.
+    /// Serialised values, given as they are or as base64.
     pub(crate) fn bytes(&self, reject: Reject) -> Result<BinaryArray> {
         if let Some(bytes) = self.values.as_binary_opt::<i32>() {
-            return Ok(bytes.iter().map(|b| b.filter(|b| !b.is_empty())).collect());
+            return Ok(bytes.clone());
         }
-        let decode = |text: &str| {
-            let bytes = BASE64_STANDARD.decode(text.trim()).ok()?;
-            Some(Some(bytes).filter(|bytes| !bytes.is_empty()))
-        };
+        let decode = |text: &str| BASE64_STANDARD.decode(text.trim()).ok().map(Some);
         let text = self.strings(reject)?;
         let misfit = &mut |row| reject(row, self.misfit(row, "base64"));
         Ok(convert(&text, decode, misfit))

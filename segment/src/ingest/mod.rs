@@ -18,6 +18,7 @@ use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 pub use rows::InputRows;
 
 use crate::aggregate::Measure;
+use crate::schema::Metric;
 use crate::{Accumulator, Extensions, Layout, Result};
 use groups::Groups;
 use time::TimeReader;
@@ -95,7 +96,13 @@ impl Ingester {
         let dimensions = dimensions.collect::<Result<Vec<_>>>()?;
         let metrics = self.read_metrics(&mut rows)?;
         let copied = self.layout.metrics[self.measures.len()..].iter();
-        let copied = copied.map(|metric| Ok(Arc::new(rows.stored(&metric.name)?) as ArrayRef));
+        let copied = copied.map(
+            |Metric {
+                 name, column_type, ..
+             }| {
+                rows.convert(name, |source, reject| source.to_type(column_type, reject))
+            },
+        );
         let copied = copied.collect::<Result<Vec<_>>>()?;
 
         bad_rows.append(&mut rows.rejected);

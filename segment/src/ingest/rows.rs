@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::sync::Arc;
 
 use arrow::array::*;
+use arrow::compute::nullif;
 use arrow::datatypes::{DataType, Field};
 
 use super::coerce::{Reject, Source};
@@ -81,7 +82,9 @@ impl<'a> InputRows<'a> {
 
     /// A column of serialised values, which came as bytes or as base64. Empty ones are null.
     pub fn stored(&mut self, name: &str) -> Result<BinaryArray> {
-        self.convert(name, Source::bytes)
+        let stored = self.convert(name, Source::bytes)?;
+        let is_empty = BooleanArray::from_unary(&stored, <[u8]>::is_empty);
+        Ok(nullif(&stored, &is_empty)?.as_binary().clone())
     }
 
     /// Marks a row as bad: it reaches no metric and no segment.

@@ -1,3 +1,4 @@
 //! Tests against what Druid itself wrote and answered.
 
+mod building;
 mod sketches;
