@@ -2,6 +2,13 @@
 //!
 //! They are one test binary, because each link of DataFusion is slow.
 
+mod events;
 mod harness;
 
+mod commands;
+mod corpus;
+mod crashes;
+mod modes;
+mod partitioning;
+mod pushdown;
 mod quickstart;

@@ -54,9 +54,11 @@ fn type_name(column: &ColumnReport) -> String {
 }
 
 fn sections(column: &ColumnReport) -> String {
-    let sections = column.sections.iter();
-    let sections = sections.map(|it| format!("{} {} ({})", it.name, size(it.size), it.encoding));
-    sections.collect::<Vec<_>>().join("; ")
+    let sections = column.sections.iter().map(|it| match it.encoding.as_str() {
+        "" => format!("{}: {}", it.name, size(it.size)),
+        encoding => format!("{}: {} ({encoding})", it.name, size(it.size)),
+    });
+    sections.collect::<Vec<_>>().join("\n")
 }
 
 fn overview(report: &SegmentReport) -> String {
