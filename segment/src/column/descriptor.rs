@@ -94,10 +94,14 @@ impl Descriptor {
             )));
         };
         Part::deserialize(part).map_err(|error| {
-            Error::unsupported(format!(
-                "it is stored as {}, which cannot be read ({error}); leave the column out",
-                part["type"]
-            ))
+            let encoding = part["type"].as_str().unwrap_or_default();
+            // Serde would go on to list every encoding that it knows.
+            if error.to_string().starts_with(&format!("unknown variant `{encoding}`")) {
+                return Error::unsupported(format!(
+                    "its encoding `{encoding}` is unknown; the segment is damaged, or from a newer Druid or an extension"
+                ));
+            }
+            Error::corrupt(format!("its descriptor cannot be parsed: {error}"))
         })
     }
 

@@ -44,7 +44,7 @@ impl Batches {
         let fields = options.schema.fields();
         let stored = || fields.iter().map(|field| segment.column(field.name()));
         // The stated number of rows is not believed until a column with values bears it out.
-        if options.predicate.is_some() || stored().flatten().all(|column| column.is_null()) {
+        if stored().flatten().all(|column| column.is_null()) {
             readers.get(segment.time_column())?;
         }
         let selection = Selection::new(&mut readers, options)?;

@@ -1,4 +1,5 @@
 //! Tests against what Druid itself wrote and answered.
 
 mod building;
+mod format;
 mod sketches;
