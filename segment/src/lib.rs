@@ -44,7 +44,6 @@
 
 mod aggregate;
 mod build;
-#[allow(dead_code, unused_imports)]
 mod codec;
 mod column;
 mod column_type;
@@ -54,7 +53,6 @@ mod index_spec;
 mod ingest;
 #[doc(hidden)]
 pub mod java;
-#[allow(dead_code)]
 mod limits;
 #[doc(hidden)]
 pub mod nested;

@@ -185,10 +185,8 @@ fn dictionaries_round_trip() {
         for encoding in [StringEncoding::Utf8, front_coded] {
             let mut cursor = written(|sink| dictionary::write(sink, "n", encoding, words()));
             let (values, found) = dictionary::read(&mut cursor, LITTLE).unwrap();
-            assert!(
-                values.iter().eq(words()) && found == encoding && cursor.is_empty(),
-                "{encoding:?}"
-            );
+            assert_eq!(Vec::from_iter(values.iter()), Vec::from_iter(words()));
+ assert!(found == encoding && cursor.is_empty());
         }
     }
 }

@@ -22,6 +22,27 @@ fn public_segments_read_as_in_druid() {
     }
 }
 
+/// Druid keeps this one as `v8SegmentPersistDir`, but it is what converting format 8 gave: a sound
+/// segment of format 9, and the only one with the oldest layout of compressed lists.
+#[test]
+fn reads_a_segment_that_was_converted_from_format_8() {
+    let Some(folder) = public_data("refused/format-8") else {
+        return;
+    };
+    let segment = Segment::open(folder).unwrap();
+    assert_eq!(segment.format_version(), 9);
+    // The bitmaps record the same rows as the lists, independently.
+    segment.verify().unwrap();
+    let lists = column_values(
+        &read(&segment, &options_for(&segment, &["dim0"])).unwrap(),
+        "dim0",
+    );
+    assert_eq!(
+        Vec::from_iter(lists.iter().map(|list| list.as_array().unwrap().len())),
+        [2, 1, 2, 0, 0, 0]
+    );
+}
+
 /// Checks the columns, the rows and `verify`.
 pub(super) fn assert_matches_druid(segment: &Segment, case: &Case) {
     let (stated, report) = (case.json("schema.json"), segment.inspect().unwrap());
@@ -51,6 +72,18 @@ pub(super) fn assert_matches_druid(segment: &Segment, case: &Case) {
                     &druids,
                     &what,
                 );
+            }
+            // A column of mixed types has the type that Druid reports, but its readers keep numbers.
+            ColumnType::String => {
+                let text = |value: Value| {
+                    if value.is_number() {
+                        json!(value.to_string())
+                    } else {
+                        value
+                    }
+                };
+                let druids = Vec::from_iter(druids.into_iter().map(text));
+                assert_same(&column_values(&batches, &column.name), &druids, &what);
             }
             ColumnType::Complex(name) => {
                 assert_finalizes_alike(&batches, &column.name, name, &druids, &what)

@@ -16,15 +16,10 @@ fn assert_refused<T>(result: Result<T>, kind: ErrorKind, named: &str) {
 }
 
 #[test]
-fn refuses_the_public_segments_that_druid_refuses() {
+fn refuses_the_damaged_public_segment() {
     let Some(folder) = public_data("refused") else {
         return;
     };
-    assert_refused(
-        Segment::open(folder.join("format-8")),
-        ErrorKind::Unsupported,
-        "format 8 is older",
-    );
     let damaged = Segment::open(folder.join("damaged-column"));
     let rows = damaged.and_then(|segment| read(&segment, &ReadOptions::new(segment.schema())));
     assert_refused(

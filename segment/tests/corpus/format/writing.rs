@@ -1,7 +1,8 @@
 //! Every spec gives the bytes that Druid wrote for it. This is the proof that Druid loads ours.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
 
 use ovate_segment::arrow::array::{ArrayRef, Int64Array, RecordBatch, StringArray};
 use ovate_segment::arrow::datatypes::Schema;
@@ -10,17 +11,12 @@ use serde_json::{Value, json};
 
 use super::inflate::inflate;
 use super::reading::assert_matches_druid;
-use super::{Case, Files, assert_same, check_each, inner_files, json_lines};
+use super::{Case, Files, assert_same, check_each, inner_files, json_lines, read};
 
 /// Columns whose files cannot equal Druid's, and why. The test fails if one does.
 const MUST_DIFFER: &[(&str, &str, &str)] = &[
     ("rollup-sketches", "quantilesDoublesSketch", RANDOM),
     ("rollup-sketches", "KllDoublesSketch", RANDOM),
-    (
-        "rollup-sketches-compressed",
-        "quantilesDoublesSketch",
-        RANDOM,
-    ),
 ];
 const RANDOM: &str = "the sketch drops values by tossing a coin";
 
@@ -32,7 +28,15 @@ fn every_spec_gives_druids_bytes() {
     check_each(cases, |case| {
         let ours = write(case, |_| {});
         assert_same_files(case, &ours, &case.files());
-        assert_matches_druid(&ours.segment().unwrap(), case);
+        let ours = ours.segment().unwrap();
+        if MUST_DIFFER.iter().any(|(name, ..)| *name == case.name) {
+            assert_matches_druid(&ours, case);
+        } else {
+            let rows =
+                |segment: &Segment| read(segment, &ReadOptions::new(segment.schema())).unwrap();
+            assert!(rows(&ours) == rows(&case.open()), "{}", case.name);
+            ours.verify().unwrap();
+        }
     });
 }
 
@@ -72,7 +76,7 @@ fn write(case: &Case, adjust: impl FnOnce(&mut IndexSpec)) -> Files {
     let input = spec["ioConfig"]["inputSource"]["files"][0]
         .as_str()
         .unwrap();
-    let input = to_batch(&json_lines(&case.folder.join(input)));
+    let input = input_batch(&case.folder.join(input));
 
     let extensions = Extensions::builtin();
     let layout = schema
@@ -91,6 +95,14 @@ fn write(case: &Case, adjust: impl FnOnce(&mut IndexSpec)) -> Files {
         .finish(&index_spec, usize::MAX, || Ok(folder.path().to_owned()))
         .unwrap();
     Files::from_folder(folder.path())
+}
+
+/// Many specs share an input, and parsing it takes longer than writing it.
+fn input_batch(path: &Path) -> RecordBatch {
+    static PARSED: Mutex<BTreeMap<PathBuf, RecordBatch>> = Mutex::new(BTreeMap::new());
+    let mut parsed = PARSED.lock().unwrap();
+    let entry = parsed.entry(path.canonicalize().unwrap());
+    entry.or_insert_with(|| to_batch(&json_lines(path))).clone()
 }
 
 /// The time as a number, and every other column as JSON text, so that the spec decides its type.
