@@ -186,7 +186,7 @@ fn dictionaries_round_trip() {
             let mut cursor = written(|sink| dictionary::write(sink, "n", encoding, words()));
             let (values, found) = dictionary::read(&mut cursor, LITTLE).unwrap();
             assert_eq!(Vec::from_iter(values.iter()), Vec::from_iter(words()));
- assert!(found == encoding && cursor.is_empty());
+            assert!(found == encoding && cursor.is_empty());
         }
     }
 }

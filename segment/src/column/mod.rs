@@ -3,7 +3,6 @@
 mod complex;
 mod data;
 mod descriptor;
-mod gather;
 mod null;
 mod numeric;
 mod pairs;
@@ -136,7 +135,11 @@ impl StoredColumn {
             Part::Double(layout) => numeric::open::<Float64Type>(cursor, layout, false),
             Part::DoubleV2(layout) => numeric::open::<Float64Type>(cursor, layout, true),
             Part::StringDictionary { bitmap, byte_order } => {
-                Ok(Box::new(StringColumn::read(cursor, byte_order, bitmap)?))
+                let strings = StringColumn::read(cursor, byte_order, bitmap)?;
+                if strings.is_multi_value() && !self.is_multi_value() {
+                    return Err(Error::corrupt("it holds lists, against its descriptor"));
+                }
+                Ok(Box::new(strings))
             }
             Part::NestedCommonFormat(part) => nested::open(&part, cursor, rows),
             Part::Complex { .. } if self.column_type.is_json() => nested::open_legacy(cursor, rows),

@@ -220,3 +220,55 @@ fn write_payload(sink: &mut Sink, bytes: &[u8]) -> Result<()> {
     sink.put(&blocks);
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn pair(time: i64, value: &[u8]) -> Option<Vec<u8>> {
+        Some([&time.to_le_bytes(), value].concat())
+    }
+
+    fn stored_and_read(
+        written_as: &str,
+        read_as: &str,
+        pairs: &[Option<Vec<u8>>],
+    ) -> Vec<Option<Vec<u8>>> {
+        let mut sink = Sink::new("c");
+        write(written_as, &pairs.iter().cloned().collect(), &mut sink).unwrap();
+        let mut column = open(Cursor::new(sink.bytes.into()), read_as, pairs.len()).unwrap();
+        let found = column.read(0..pairs.len()).unwrap();
+        found
+            .as_binary::<i32>()
+            .iter()
+            .map(|pair| pair.map(Vec::from))
+            .collect()
+    }
+
+    #[test]
+    fn times_of_any_spread_survive() {
+        let null_number = &[1];
+        for times in [[5, 9], [-1, 1 << 40], [i64::MIN, i64::MAX]] {
+            let pairs = [
+                pair(times[0], null_number),
+                None,
+                pair(times[1], &[0, 1, 2, 3, 4]),
+            ];
+            let name = "serializablePairLongFloat";
+            assert_eq!(stored_and_read(name, name, &pairs), pairs);
+        }
+    }
+
+    #[test]
+    fn only_the_new_layout_keeps_an_empty_string() {
+        let pairs = [pair(1, b"\x01\0\0\0a"), None, pair(2, &[0xff; 4])];
+        assert_eq!(
+            stored_and_read("serializablePairLongLong", STRING_PAIR, &pairs),
+            pairs
+        );
+        assert_eq!(
+            stored_and_read(STRING_PAIR, STRING_PAIR, &pairs)[1..],
+            [None, pair(2, &[0; 4])]
+        );
+    }
+}

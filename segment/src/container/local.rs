@@ -31,7 +31,7 @@ pub(crate) fn open_path(path: &Path) -> Result<Arc<dyn SegmentFiles>> {
     Ok(Arc::new(ZipFiles::new(Arc::new(bytes))?))
 }
 
-struct Folder(PathBuf);
+pub(super) struct Folder(pub(super) PathBuf);
 
 impl SegmentFiles for Folder {
     fn open(&self, name: &str) -> io::Result<Option<Arc<dyn ByteSource>>> {

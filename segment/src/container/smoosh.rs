@@ -140,3 +140,41 @@ pub(crate) fn check_name(name: &str) -> Result<()> {
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::codec::InnerFiles;
+    use crate::container::local::Folder;
+
+    #[test]
+    fn a_file_that_does_not_fit_starts_a_chunk() {
+        let folder = tempfile::tempdir().unwrap();
+        let mut writer = SmooshWriter::create(folder.path(), 5).unwrap();
+        let files = [("c", "123"), ("b", "45"), ("a", "6789"), ("none", "")];
+        for (name, text) in files {
+            writer.add(name, &[text.as_bytes()]).unwrap();
+        }
+        assert!(
+            writer
+                .add("a", &[])
+                .unwrap_err()
+                .to_string()
+                .contains("needed twice")
+        );
+        writer.finish().unwrap();
+
+        let meta = std::fs::read_to_string(folder.path().join(META_FILE)).unwrap();
+        assert_eq!(meta, "v1,5,2\na,1,0,4\nb,0,3,5\nc,0,0,3\nnone,1,4,4\n");
+        let (directory, _) = read(&Folder(folder.path().to_owned())).unwrap();
+        for (name, text) in files {
+            assert_eq!(directory.fetch(name).unwrap().unwrap(), text);
+        }
+    }
+
+    #[test]
+    fn refuses_a_name_that_would_break_the_list() {
+        assert!(check_name("price, net").is_err() && check_name("a\nb").is_err());
+        check_name("price (net) €").unwrap();
+    }
+}

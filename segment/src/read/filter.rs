@@ -107,11 +107,9 @@ impl Filter<'_, '_> {
             return Ok(unknown);
         }
         match self.readers.get(column)?.as_strings() {
-            Some(strings) if on_lists || !strings.is_multi_value() => {
-                test_strings(strings, truth, test, for_null, self.rows.clone())
-                    .map_err(|error| in_column(error, name))
-            }
-            _ => Ok(unknown),
+            Some(strings) => test_strings(strings, truth, test, for_null, self.rows.clone())
+                .map_err(|error| in_column(error, name)),
+            None => Ok(unknown),
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 use std::ops::Range;
+use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, UInt32Array};
 use arrow::datatypes::{DataType, Float32Type, Float64Type, Int64Type, UInt32Type};
@@ -98,10 +99,7 @@ fn has_plain_order(column: &StoredColumn) -> bool {
 /// Ids stand in for strings, since the dictionary is in order.
 fn read_keys(reader: &mut dyn ColumnReader, rows: Range<usize>) -> Result<ArrayRef> {
     match reader.as_strings() {
-        Some(strings) if strings.is_multi_value() => {
-            Err(Error::corrupt("it holds lists, against its descriptor"))
-        }
-        Some(strings) => Ok(std::sync::Arc::new(UInt32Array::from(strings.ids(rows)?))),
+        Some(strings) => Ok(Arc::new(UInt32Array::from(strings.ids(rows)?))),
         None => reader.read(rows),
     }
 }

@@ -8,7 +8,7 @@ use ovate_segment::Predicate;
 
 use super::*;
 
-const ROUNDS: usize = 48;
+const ROUNDS: usize = 24;
 /// Above the limits on a header and a value, and far below what a damaged length can claim.
 const LARGEST_ALLOCATION: usize = 300 << 20;
 

@@ -28,7 +28,8 @@ fn widens_to_the_wanted_type() {
             json!(value.to_string())
         }
     };
-    let cases: [(Field, &dyn Fn(&Value) -> Value); 9] = [
+    type Widen<'a> = &'a dyn Fn(&Value) -> Value;
+    let cases: [(Field, Widen); 9] = [
         (ColumnType::Double.field("few", false), &|long| {
             json!(long.as_f64())
         }),
