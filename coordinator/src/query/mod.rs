@@ -12,7 +12,7 @@ use datafusion::prelude::DataFrame;
 use futures::TryStreamExt;
 use ovate_client::{Event, Summary};
 use ovate_common::{Error, ErrorKind, Result, nearest};
-use ovate_executor::{from_datafusion, labelled};
+use ovate_executor::{from_datafusion, functions, labelled};
 use ovate_proto::{Export, Read, Sql};
 
 pub(crate) use planner::{Query, plan_sql};
@@ -75,7 +75,8 @@ async fn plan_read(context: &Context<'_>, read: Read, scope: SchemaScope) -> Res
         .read_table(Arc::new(table))
         .map_err(from_datafusion)?;
     if let Some(filter) = &read.filter {
-        let filtered = frame.parse_sql_expr(filter).and_then(|it| frame.filter(it));
+        let filtered = functions::parse_expression(&session.state(), filter, frame.schema())
+            .and_then(|it| frame.filter(it));
         frame = filtered.map_err(|error| from_datafusion(error).at("`--where`"))?;
     }
     if !read.columns.is_empty() {

@@ -31,12 +31,8 @@ pub(crate) async fn plan_sql(
 ) -> Result<Query> {
     let session = context.session().await?;
     let state = session.state();
-    let dialect = &state.config_options().sql_parser.dialect;
-    let mut statement = state
-        .sql_to_statement(sql, dialect)
-        .map_err(from_datafusion)?;
+    let statement = functions::parse_statement(&state, sql).map_err(from_datafusion)?;
     check_only_reads(&statement)?;
-    functions::rewrite_druid_syntax(&mut statement);
 
     let mut datasources = BTreeMap::new();
     for reference in state

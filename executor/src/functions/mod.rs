@@ -12,7 +12,7 @@ mod time;
 use datafusion::error::Result;
 use datafusion::execution::FunctionRegistry;
 
-pub use syntax::rewrite_druid_syntax;
+pub use syntax::{parse_expression, parse_statement};
 
 /// Adds every built-in function. Planners and executors both call it.
 pub fn register_all(registry: &mut dyn FunctionRegistry) -> Result<()> {

@@ -1,28 +1,91 @@
-//! Druid's ways to give `JSON_VALUE` a type, which DataFusion's planner does not know.
+//! Parses SQL with Druid's ways to give `JSON_VALUE` a type, which DataFusion does not know.
+//!
+//! The type comes from `RETURNING`, from a cast, or from a place that takes only numbers. It becomes
+//! the call's third argument.
 
 use std::convert::Infallible;
 use std::ops::ControlFlow;
 
+use datafusion::common::DFSchema;
+use datafusion::error::Result;
+use datafusion::execution::SessionState;
+use datafusion::logical_expr;
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast::{
     self, ArrayElemTypeDef, BinaryOperator, DataType, Expr, FunctionArg, FunctionArgExpr,
-    FunctionArgumentClause, FunctionArgumentList, FunctionArguments,
+    FunctionArgumentClause, FunctionArgumentList, FunctionArguments, VisitMut,
 };
+use datafusion::sql::sqlparser::dialect::GenericDialect;
+use datafusion::sql::sqlparser::keywords::Keyword;
+use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
 
-/// Turns the type that a `JSON_VALUE` call is to return into its third argument.
-///
-/// The type comes from `RETURNING`, from a cast, or from a place that takes only numbers.
-pub fn rewrite_druid_syntax(statement: &mut Statement) {
-    match statement {
-        Statement::Explain(explain) => rewrite_druid_syntax(&mut explain.statement),
-        Statement::Statement(statement) => {
-            let ControlFlow::Continue(()) = ast::visit_expressions_mut(statement, |expression| {
-                rewrite(expression);
-                ControlFlow::<Infallible>::Continue(())
+/// Parses one statement.
+pub fn parse_statement(state: &SessionState, sql: &str) -> Result<Statement> {
+    let dialect = &state.config_options().sql_parser.dialect;
+    let mut statement = state.sql_to_statement(&respell_array_types(sql), dialect)?;
+    rewrite_statement(&mut statement);
+    Ok(statement)
+}
+
+/// Parses one expression over the columns of `schema`.
+pub fn parse_expression(
+    state: &SessionState,
+    sql: &str,
+    schema: &DFSchema,
+) -> Result<logical_expr::Expr> {
+    let dialect = &state.config_options().sql_parser.dialect;
+    let mut parsed = state.sql_to_expr_with_alias(&respell_array_types(sql), dialect)?;
+    rewrite_all(&mut parsed.expr);
+    state.create_logical_expr_from_sql_expr(parsed, schema)
+}
+
+/// Turns `RETURNING BIGINT ARRAY)` and `AS BIGINT ARRAY)` into `BIGINT[]`, which the parser knows.
+fn respell_array_types(sql: &str) -> String {
+    let tokenizer = Tokenizer::new(&GenericDialect, sql);
+    let tokens = tokenizer
+        .with_unescape(false)
+        .tokenize()
+        .unwrap_or_default();
+    let is = |index: usize, keyword| matches!(&tokens[index], Token::Word(word) if word.keyword == keyword);
+    let significant: Vec<_> = (0..tokens.len())
+        .filter(|&index| !matches!(tokens[index], Token::Whitespace(_)))
+        .collect();
+    let suffixes: Vec<_> = significant
+        .array_windows()
+        .filter(|&&[intro, _, suffix, end]| {
+            (is(intro, Keyword::RETURNING) || is(intro, Keyword::AS))
+                && is(suffix, Keyword::ARRAY)
+                && tokens[end] == Token::RParen
+        })
+        .map(|window| window[2])
+        .collect();
+    if suffixes.is_empty() {
+        return sql.to_owned();
+    }
+    let respelled =
+        tokens
+            .iter()
+            .enumerate()
+            .map(|(index, token)| match suffixes.contains(&index) {
+                true => "[]".to_owned(),
+                false => token.to_string(),
             });
-        }
+    respelled.collect()
+}
+
+fn rewrite_statement(statement: &mut Statement) {
+    match statement {
+        Statement::Explain(explain) => rewrite_statement(&mut explain.statement),
+        Statement::Statement(statement) => rewrite_all(statement),
         _ => {}
     }
+}
+
+fn rewrite_all(tree: &mut impl VisitMut) {
+    let ControlFlow::Continue(()) = ast::visit_expressions_mut(tree, |expression| {
+        rewrite(expression);
+        ControlFlow::<Infallible>::Continue(())
+    });
 }
 
 fn rewrite(expression: &mut Expr) {

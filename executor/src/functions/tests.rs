@@ -9,7 +9,7 @@ use datafusion::prelude::SessionContext;
 use datafusion_proto::bytes::{physical_plan_from_bytes, physical_plan_to_bytes};
 use ovate_segment::ColumnType;
 
-use super::{register_all, rewrite_druid_syntax};
+use super::{parse_statement, register_all};
 
 /// The first column of a query over `t`, whose `doc` is JSON. A null is shown as nothing.
 async fn run(sql: &str) -> Result<String> {
@@ -27,8 +27,7 @@ async fn run(sql: &str) -> Result<String> {
     )?;
 
     let state = session.state();
-    let mut statement = state.sql_to_statement(sql, &state.config_options().sql_parser.dialect)?;
-    rewrite_druid_syntax(&mut statement);
+    let statement = parse_statement(&state, sql)?;
     let plan = state.statement_to_plan(statement).await?;
     // The plan travels as it does to an executor.
     let sent = physical_plan_to_bytes(state.create_physical_plan(&plan).await?)?;
@@ -91,10 +90,14 @@ async fn json_value_takes_its_type_from_the_query() {
         &[
             ("JSON_VALUE(doc, '$.id' RETURNING DOUBLE)", "7.0||"),
             (
-                "JSON_VALUE(doc, '$.tags' RETURNING VARCHAR[])",
+                "JSON_VALUE(doc, '$.tags' RETURNING VARCHAR ARRAY)",
                 "[a, b]|[1]|",
             ),
             ("CAST(JSON_VALUE(doc, '$.id') AS BIGINT)", "7||"),
+            (
+                "CAST(JSON_VALUE(doc, '$[''tags'']') AS BIGINT ARRAY)",
+                "[, ]|[1]|",
+            ),
             ("SUM(JSON_VALUE(doc, '$.id'))", "7.0"),
             ("JSON_VALUE(doc, '$.geo.lat') * 2", "3.0||"),
             ("JSON_VALUE(doc, '$.id') < 10", "true||"),
