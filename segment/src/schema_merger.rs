@@ -12,8 +12,8 @@ pub(crate) const ALL_NULL_KEY: &str = "druid.allNull";
 /// Builds the union of segments' schemas: `__time`, then each column where it was first seen.
 ///
 /// Different numbers widen to `DOUBLE`, a number with a string to `STRING`, and a single value with
-/// a multi-value string to a list. Any other mix is an error, unless one side is a column with
-/// no values, whose type was only a guess.
+/// a multi-value string to a list. The elements of arrays widen likewise. Any other mix is an error,
+/// unless one side is a column with no values, whose type was only a guess.
 #[derive(Debug, Default)]
 pub struct SchemaMerger {
     columns: Vec<MergedColumn>,
@@ -89,11 +89,12 @@ impl SchemaMerger {
 
 /// The type that holds the values of both, if there is one.
 pub(crate) fn common_type(a: &ColumnType, b: &ColumnType) -> Option<ColumnType> {
-    use ColumnType::{Complex, Double, String};
+    use ColumnType::{Array, Complex, Double, String};
     match (a, b) {
         _ if a == b => Some(a.clone()),
         _ if a.is_numeric() && b.is_numeric() => Some(Double),
         (String, other) | (other, String) if other.is_numeric() => Some(String),
+        (Array(a), Array(b)) => Some(Array(Box::new(common_type(a, b)?))),
         (Complex(a), Complex(b)) if sketch_family(a) == sketch_family(b) => {
             Some(Complex(sketch_family(a).to_owned()))
         }
@@ -132,6 +133,7 @@ mod tests {
             ["LONG", "DOUBLE", "DOUBLE"],
             ["LONG", "FLOAT", "DOUBLE"],
             ["FLOAT", "STRING", "STRING"],
+            ["ARRAY<LONG>", "ARRAY<DOUBLE>", "ARRAY<DOUBLE>"],
             ["STRING", "STRING*", "STRING*"],
             ["LONG", "STRING*", "STRING*"],
             [

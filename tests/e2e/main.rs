@@ -11,4 +11,5 @@ mod crashes;
 mod modes;
 mod partitioning;
 mod pushdown;
+mod json;
 mod quickstart;
