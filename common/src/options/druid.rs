@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use super::{Options, lookup};
+use super::{Options, keys, lookup};
 use crate::{Error, Result, text};
 
 /// Properties that do not become an option by losing `druid.`.
@@ -101,7 +101,10 @@ pub(super) fn options(pairs: &[(String, String)], folder: &Path) -> Result<Optio
 /// Our own keys may stand among Druid's. Whatever else is there belongs to Druid.
 fn option_for(property: &str) -> Option<&str> {
     let Some(name) = property.strip_prefix("druid.") else {
-        return lookup::find(property).map(|_| property);
+        let in_our_section = property
+            .split_once('.')
+            .is_some_and(|(section, _)| keys::is_section(section));
+        return (in_our_section || lookup::find(property).is_some()).then_some(property);
     };
     if let Some((_, key)) = RENAMED
         .iter()

@@ -1,6 +1,7 @@
 //! Deep storage: files and segments, in any store that a plugin serves.
 
 mod cache;
+mod empty_names;
 mod failure;
 mod hadoop;
 mod layout;
@@ -113,7 +114,10 @@ impl Storage {
             .map(|meta| stored_file(folder, meta))
             .collect();
         files.sort_by(|a, b| a.location.cmp(&b.location));
-        Ok(files)
+        let real = files
+            .iter()
+            .filter(|file| !is_folder_marker(file, folder, &files));
+        Ok(real.cloned().collect())
     }
 
     /// Deletes a file, if it is there, and the folders of local deep storage that this empties.
@@ -211,19 +215,25 @@ impl fmt::Debug for Storage {
 
 /// `parse` keeps every character, where `From` would escape some and so name another key.
 fn object_path(location: &Location) -> Result<ObjectPath> {
-    ObjectPath::parse(location.key())
-        .ok()
-        .filter(|_| !location.key().starts_with('/'))
-        .ok_or_else(|| {
-            Error::usage(format!(
-                "{location}: a key with `//`, `.`, `..` or a control character cannot be reached"
-            ))
-        })
+    let key = empty_names::filled_key(location);
+    ObjectPath::parse(&key).ok().filter(|_| !key.starts_with('/')).ok_or_else(|| {
+        Error::usage(format!("{location}: this store cannot reach a key with `//`, `.`, `..` or a control character"))
+    })
+}
+
+/// Consoles and Hadoop mark a folder with an empty object. `files` is in name order.
+fn is_folder_marker(file: &StoredFile, listed: &Location, files: &[StoredFile]) -> bool {
+    let holds_files = || {
+        let as_folder = file.location.join("");
+        let next = files.get(files.partition_point(|other| other.location < as_folder));
+        next.is_some_and(|next| next.location.below(&as_folder).is_some())
+    };
+    file.bytes == 0 && (file.location.below(listed) == Some("") || holds_files())
 }
 
 fn stored_file(in_store: &Location, meta: ObjectMeta) -> StoredFile {
     StoredFile {
-        location: in_store.with_key(meta.location.as_ref()),
+        location: in_store.with_key(&empty_names::real_key(meta.location.as_ref())),
         bytes: meta.size,
         modified: meta.last_modified.into(),
     }

@@ -5,6 +5,7 @@ use std::io::{self, BufWriter, Read, Seek};
 use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
+use tokio_util::sync::CancellationToken;
 
 use super::layout::archive_stem;
 use super::listing::is_marker;
@@ -74,13 +75,16 @@ impl Storage {
         let location = place.location(&root, destination.layout(), zip)?;
         let load_spec = destination.load_spec(&location, self.settings()?);
         let (storage, folder) = (self.clone(), folder.to_owned());
+        // A blocking thread outlives a caller that gives up, and must not go on uploading.
+        let given_up = CancellationToken::new();
+        let _give_up_on_drop = given_up.clone().drop_guard();
         unblock(move || {
             match (location.as_path(), root.as_path()) {
                 (Some(target), Some(root)) => storage
                     .push_local(&folder, target, root, zip)
                     .map_err(|error| error.at(&location))?,
-                _ if zip => storage.upload_zip(&folder, &location)?,
-                _ => storage.upload_files(&folder, &location)?,
+                _ if zip => storage.upload_zip(&folder, &location, &given_up)?,
+                _ => storage.upload_files(&folder, &location, &given_up)?,
             }
             Ok(ignore_missing(fs::remove_dir_all(folder))?)
         })
@@ -135,22 +139,32 @@ impl Storage {
         }
     }
 
-    fn upload_zip(&self, folder: &Path, location: &Location) -> Result<()> {
+    fn upload_zip(
+        &self,
+        folder: &Path,
+        location: &Location,
+        given_up: &CancellationToken,
+    ) -> Result<()> {
         let temp_directory = self.temp_directory()?;
         let zip = || write_zip(folder, tempfile::tempfile_in(&temp_directory)?);
         let mut archive = zip().map_err(|error| error.at(temp_directory.display()))?;
         archive.rewind()?;
-        self.upload_file(archive, location)
+        self.upload_file(archive, location, given_up)
     }
 
     /// The marker goes last, so a listing can tell an upload that did not finish.
-    fn upload_files(&self, folder: &Path, location: &Location) -> Result<()> {
+    fn upload_files(
+        &self,
+        folder: &Path,
+        location: &Location,
+        given_up: &CancellationToken,
+    ) -> Result<()> {
         let mut names = files_in(folder)?;
         names.sort_by_key(|name| is_marker(&name.to_string_lossy()));
         let mut uploaded = Vec::new();
         let outcome = names.iter().try_for_each(|name| {
             let target = location.join(&name.to_string_lossy());
-            self.upload_file(File::open(folder.join(name))?, &target)?;
+            self.upload_file(File::open(folder.join(name))?, &target, given_up)?;
             uploaded.push(target);
             Ok(())
         });
@@ -164,16 +178,22 @@ impl Storage {
         outcome
     }
 
-    fn upload_file(&self, mut file: File, location: &Location) -> Result<()> {
+    fn upload_file(
+        &self,
+        mut file: File,
+        location: &Location,
+        given_up: &CancellationToken,
+    ) -> Result<()> {
         let (part_size, _) = self.transfer_limits();
         let mut upload = block_on(self.upload(location))?;
-        loop {
+        while !given_up.is_cancelled() {
             let mut part = Vec::new();
             if (&mut file).take(part_size as u64).read_to_end(&mut part)? == 0 {
                 return block_on(upload.finish());
             }
             block_on(upload.write(part.into()))?;
         }
+        Err(Error::failed("the upload was cancelled"))
     }
 }
 

@@ -15,7 +15,7 @@ use crate::{Error, Result};
 static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| {
     let cores = thread::available_parallelism().map_or(1, usize::from);
     Builder::new_multi_thread()
-        .worker_threads(cores.div_ceil(4))
+        .worker_threads(cores.div_ceil(2))
         .thread_name("ovate-storage")
         .enable_all()
         .build()

@@ -16,12 +16,13 @@ use reqwest::{Method, StatusCode};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::failure::WRONG_REGION;
-use super::runtime;
+use super::{empty_names, runtime};
 
-/// Changes a request after object_store has made it.
+/// Has the last word on a request that object_store has made and signed.
 #[async_trait]
 pub(super) trait Amend: std::fmt::Debug + Send + Sync {
-    async fn amend(&self, request: &mut HttpRequest) -> object_store::Result<()>;
+    /// `is_changed` says that the signature no longer fits.
+    async fn amend(&self, request: &mut HttpRequest, is_changed: bool) -> object_store::Result<()>;
 }
 
 /// Makes the clients of one store.
@@ -49,8 +50,9 @@ struct Client {
 #[async_trait]
 impl HttpService for Client {
     async fn call(&self, mut request: HttpRequest) -> Result<HttpResponse, HttpError> {
+        let is_changed = empty_names::mend_request(&mut request);
         if let Some(amend) = &self.amend {
-            let amended = amend.amend(&mut request).await;
+            let amended = amend.amend(&mut request, is_changed).await;
             amended.map_err(|error| HttpError::new(HttpErrorKind::Unknown, error))?;
         }
         let may_repeat = !is_conditional(&request);
@@ -74,10 +76,13 @@ async fn exchange(client: HttpClient, request: HttpRequest) -> Result<HttpRespon
     }
     let (mut head, body) = response.into_parts();
     let body = body.bytes().await?;
-    if head.status.is_success() {
-        return Ok(HttpResponse::from_parts(head, body.into()));
-    }
     let body = String::from_utf8_lossy(&body);
+    if head.status.is_success() {
+        return Ok(HttpResponse::from_parts(
+            head,
+            empty_names::fill_listing(&body).into(),
+        ));
+    }
     let header = |name| head.headers.get(name).and_then(|value| value.to_str().ok());
     let region = element(&body, "Region")
         .or_else(|| header("x-amz-bucket-region").filter(|_| head.status.is_redirection()));
@@ -117,7 +122,8 @@ fn is_conditional(request: &HttpRequest) -> bool {
             .any(|name| request.headers().contains_key(*name))
 }
 
-fn element<'a>(xml: &'a str, name: &str) -> Option<&'a str> {
+/// The text of the first element of this name.
+pub(super) fn element<'a>(xml: &'a str, name: &str) -> Option<&'a str> {
     let (_, rest) = xml.split_once(&format!("<{name}>"))?;
     rest.split_once('<').map(|(text, _)| text)
 }

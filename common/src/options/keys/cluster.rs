@@ -34,7 +34,7 @@ pub(super) const BROKER: Section = Section {
     title: "Broker",
     introduction: "With any of these, and no `reader.schema`, a broker is asked for a datasource's columns. Rows never come from it.",
     keys: &[
-        key("broker.host", Text, "A broker or router: its host name, or its URL.").or("localhost"),
+        key("broker.host", MayHoldSecret, "A broker or router: its host name, or its URL.").or("localhost"),
         key("broker.port", Kind::PORT, "Its port.").or("8082"),
         key("broker.protocol", Choice(&["http", "https"]), "How to reach it.").or("http"),
         key("broker.user", Text, "The user, for basic authentication."),

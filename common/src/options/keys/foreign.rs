@@ -14,7 +14,6 @@ pub(super) const WITHOUT_EFFECT: Section = Section {
         inert("dfs.adls.*", "Azure has retired Data Lake Gen1; use Gen2, with `abfss://` URLs"),
         inert("fs.cos.*.iam.api.key", "IBM's store is reached with HMAC keys; give `fs.cos.SERVICE.access.key` and `.secret.key`"),
         inert("fs.oci.*", "Oracle's store is reached with customer secret keys; give `oci.accessKey` and `oci.secretKey`"),
-        inert("fs.s3a.assumed.role.*", "roles are assumed only through a web identity; give the role's temporary keys"),
         inert("fs.*", "it configures Hadoop's own client, which Ovate does not use"),
         inert("spark.delta.*", "it configures Delta Lake's Java library, which Ovate does not use"),
         inert("spark.io.delta.*", "it configures Delta Lake's Java library, which Ovate does not use"),

@@ -1,13 +1,14 @@
 //! Where S3 credentials come from: options, a session file, the environment, a profile, a role.
 
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use async_trait::async_trait;
 use object_store::aws::{AmazonS3Builder, AwsCredential, AwsCredentialProvider};
 use object_store::{CredentialProvider, StaticCredentialProvider};
 
+use super::aws_role::AssumedRole;
 use super::machine_role;
 use crate::storage::StoreSettings;
 use crate::storage::failure::carry;
@@ -18,13 +19,21 @@ use crate::{Error, Result, text};
 const ADVICE: &str =
     "`s3.accessKey` and `s3.secretKey`, or `s3.anonymous=true` for a public bucket";
 
+/// In lower case, these are also a profile's fields.
+const KEY_VARIABLES: [&str; 3] = [
+    "AWS_ACCESS_KEY_ID",
+    "AWS_SECRET_ACCESS_KEY",
+    "AWS_SESSION_TOKEN",
+];
+
 /// The settings of one profile in AWS's files.
 pub(super) type Profile = HashMap<String, String>;
 
-/// The first credentials that are found, or `None` for anonymous access.
+/// The credentials to sign with, or `None` for anonymous access.
 pub(super) fn find(
     settings: &StoreSettings,
     profile: &Profile,
+    region: &str,
 ) -> Result<Option<AwsCredentialProvider>> {
     let options = settings.options();
     let hadoop_provider = options
@@ -35,35 +44,66 @@ pub(super) fn find(
     {
         return Ok(None);
     }
+    let own = first_found(settings, profile, region)?;
+    let external_id = settings.secret("s3.assumeRoleExternalId")?;
+    match options
+        .get("s3.assumeRoleArn")
+        .filter(|arn| !arn.is_empty())
+    {
+        Some(arn) => {
+            AssumedRole::provider(own, arn, external_id.as_deref(), region, settings).map(Some)
+        }
+        None => Ok(Some(own)),
+    }
+}
+
+fn first_found(
+    settings: &StoreSettings,
+    profile: &Profile,
+    region: &str,
+) -> Result<AwsCredentialProvider> {
+    let options = settings.options();
     let given = [
         settings.secret("s3.accessKey")?,
         settings.secret("s3.secretKey")?,
         settings.secret("s3.sessionToken")?,
     ];
     if let Some(keys) = keys(given, "the options")? {
-        return Ok(Some(fixed(keys)));
+        return Ok(fixed(keys));
     }
     if let Some(path) = options.get("s3.fileSessionCredentials") {
-        return Ok(Some(Arc::new(SessionFile(path.into()))));
+        return Ok(Arc::new(SessionFile(path.into())));
     }
-    let variables = [
-        "AWS_ACCESS_KEY_ID",
-        "AWS_SECRET_ACCESS_KEY",
-        "AWS_SESSION_TOKEN",
-    ];
     if options.get("s3.profile").is_none()
         && let Some(keys) = keys(
-            variables.map(|name| settings.variable(&[name])),
+            KEY_VARIABLES.map(|name| settings.variable(&[name])),
             "the environment",
         )?
     {
-        return Ok(Some(fixed(keys)));
+        return Ok(fixed(keys));
     }
-    if let Some(keys) = keys(
-        variables.map(|name| profile.get(&name.to_lowercase()).cloned()),
-        "the AWS profile",
-    )? {
-        return Ok(Some(fixed(keys)));
+    let Some(arn) = profile.get("role_arn") else {
+        return of_profile(settings, profile);
+    };
+    let source = profile
+        .get("source_profile")
+        .map(|name| read_profile(name))
+        .transpose()?;
+    let source = of_profile(settings, &source.unwrap_or_default())?;
+    AssumedRole::provider(
+        source,
+        arn,
+        profile.get("external_id").map(String::as_str),
+        region,
+        settings,
+    )
+}
+
+/// A profile's own keys, or else the machine's role.
+fn of_profile(settings: &StoreSettings, profile: &Profile) -> Result<AwsCredentialProvider> {
+    let fields = KEY_VARIABLES.map(|name| profile.get(&name.to_lowercase()).cloned());
+    if let Some(keys) = keys(fields, "the AWS profile")? {
+        return Ok(fixed(keys));
     }
     // Going on to the machine's role would act as someone other than the profile means.
     if [
@@ -76,11 +116,11 @@ pub(super) fn find(
     .any(|key| profile.contains_key(*key))
     {
         return Err(Error::usage(
-            "the AWS profile signs in by SSO, a role or a process, which Ovate cannot; \
+            "the AWS profile signs in by SSO, a process or a chain of roles, which Ovate cannot; \
              put its keys in the environment with `aws configure export-credentials --format env`",
         ));
     }
-    role(settings).map(Some)
+    role(settings)
 }
 
 fn role(settings: &StoreSettings) -> Result<AwsCredentialProvider> {
@@ -153,17 +193,20 @@ impl CredentialProvider for SessionFile {
     }
 }
 
-/// The chosen profile, from the `config` and `credentials` files together.
+/// The profile that is chosen, or the default one.
 pub(super) fn profile(settings: &StoreSettings) -> Result<Profile> {
-    let chosen = settings
-        .options()
-        .get("s3.profile")
-        .map(str::to_owned)
-        .or_else(|| settings.variable(&["AWS_PROFILE"]));
-    if chosen.is_none() && !settings.discovers() {
-        return Ok(Profile::new());
+    let given = settings.options().get("s3.profile").map(str::to_owned);
+    match given.or_else(|| settings.variable(&["AWS_PROFILE"])) {
+        Some(name) => Some(read_profile(&name)?)
+            .filter(|profile| !profile.is_empty())
+            .ok_or_else(|| Error::usage(format!("there is no AWS profile `{name}`"))),
+        None if settings.discovers() => read_profile("default"),
+        None => Ok(Profile::new()),
     }
-    let name = chosen.as_deref().unwrap_or("default");
+}
+
+/// A profile is spread over the `config` and `credentials` files.
+fn read_profile(name: &str) -> Result<Profile> {
     let mut profile = Profile::new();
     for (variable, file) in [
         ("AWS_CONFIG_FILE", "config"),
@@ -171,16 +214,11 @@ pub(super) fn profile(settings: &StoreSettings) -> Result<Profile> {
     ] {
         let usual = || Some(std::env::home_dir()?.join(".aws").join(file));
         let path = std::env::var_os(variable).map(PathBuf::from).or_else(usual);
-        if let Some(path) = path.as_deref().filter(|path| Path::is_file(path)) {
-            profile.extend(section(&text::read_file(path)?, name));
+        if let Some(path) = path.filter(|path| path.is_file()) {
+            profile.extend(section(&text::read_file(&path)?, name));
         }
     }
-    match chosen {
-        Some(name) if profile.is_empty() => {
-            Err(Error::usage(format!("there is no AWS profile `{name}`")))
-        }
-        _ => Ok(profile),
-    }
+    Ok(profile)
 }
 
 /// The pairs under `[name]` or `[profile name]`.

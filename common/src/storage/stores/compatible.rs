@@ -71,6 +71,7 @@ fn as_s3_options(options: &Options, keys: [&str; 3]) -> Result<Options> {
         Options::from_pairs(renamed.filter_map(|(s3, key)| Some((s3, options.get(key)?))))?;
     if own.get("s3.accessKey").is_some() {
         own.set("s3.sessionToken", "")?;
+        own.set("s3.assumeRoleArn", "")?;
     }
     own.set("s3.enablePathStyleAccess", "true")?;
     own.set("s3.disableAcl", "true")?;

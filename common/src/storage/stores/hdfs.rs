@@ -79,7 +79,8 @@ fn qualify(path: &str, settings: &StoreSettings) -> Result<Location> {
     let location = Location::parse(path, Path::new(""))?;
     Ok(match (location.scheme(), location.authority()) {
         ("hdfs", "") => default_file_system(settings)?.join(location.key()),
-        _ => location,
+        // Hadoop reads two slashes as one.
+        _ => location.with_key(&location.key().replace("//", "/")),
     })
 }
 

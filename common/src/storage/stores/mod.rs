@@ -1,6 +1,7 @@
 //! The built-in stores.
 
 mod aws_credentials;
+mod aws_role;
 mod azure;
 mod compatible;
 mod google;

@@ -89,7 +89,6 @@ pub(super) fn connect(bucket: &str, settings: &StoreSettings) -> Result<Store> {
     let options = settings.options();
     let bucket = check_label(bucket, "a bucket")?;
     let profile = aws_credentials::profile(settings)?;
-    let credentials = aws_credentials::find(settings, &profile)?;
     let client = client_options(settings)?;
     let endpoint = endpoint(settings, &profile)?;
     let path_style = options.flag("s3.enablePathStyleAccess");
@@ -98,16 +97,15 @@ pub(super) fn connect(bucket: &str, settings: &StoreSettings) -> Result<Store> {
         let url = bucket_url(bucket, endpoint.as_ref(), &region, path_style)?;
         region = ask_region(&url, &client).unwrap_or(region);
     }
-    let mut transport = Transport::default();
-    if let Some(credentials) = credentials
-        .clone()
-        .filter(|_| !options.flag("s3.disableAcl"))
-    {
-        transport.amend = Some(Arc::new(OwnerAcl {
+    let credentials = aws_credentials::find(settings, &profile, &region)?;
+    let amend = credentials.clone().map(|credentials| {
+        let owner_acl = !options.flag("s3.disableAcl");
+        Arc::new(Signer {
             credentials,
             region: region.clone(),
-        }));
-    }
+            owner_acl,
+        }) as _
+    });
     let builder = AmazonS3Builder::new()
         .with_bucket_name(bucket)
         // In this mode object_store takes the endpoint for the bucket's whole URL.
@@ -116,7 +114,7 @@ pub(super) fn connect(bucket: &str, settings: &StoreSettings) -> Result<Store> {
         .with_region(region)
         .with_client_options(client)
         .with_retry(settings.retry())
-        .with_http_connector(transport);
+        .with_http_connector(Transport { amend });
     let builder = match credentials {
         Some(credentials) => builder.with_credentials(credentials),
         None => builder
@@ -177,15 +175,10 @@ fn bucket_url(
     region: &str,
     path_style: bool,
 ) -> Result<String> {
-    let domain = if region.starts_with("cn-") {
-        "amazonaws.com.cn"
-    } else {
-        "amazonaws.com"
-    };
     let server = match endpoint {
         Some(endpoint) => endpoint.clone(),
         None => endpoint_url(
-            &format!("s3.{region}.{domain}"),
+            &format!("s3.{region}.{}", domain(region)),
             "https",
             "s3.endpoint.signingRegion",
         )?,
@@ -200,6 +193,14 @@ fn bucket_url(
         true => server.replacen("://", &format!("://{bucket}."), 1),
         false => format!("{server}/{bucket}"),
     })
+}
+
+pub(super) fn domain(region: &str) -> &'static str {
+    if region.starts_with("cn-") {
+        "amazonaws.com.cn"
+    } else {
+        "amazonaws.com"
+    }
 }
 
 /// S3 names a bucket's region even when it refuses the request.
@@ -268,34 +269,37 @@ fn encrypt(builder: AmazonS3Builder, settings: &StoreSettings) -> Result<AmazonS
     }
 }
 
-/// Gives the bucket's owner full control of new objects. A bucket without ACLs accepts this one too.
+/// Adds the ACL, and signs again what was changed.
 ///
-/// object_store can add a header only to every request, and S3 refuses this one on most.
+/// object_store can add a header only to every request, and S3 refuses an ACL on most.
 #[derive(Debug)]
-struct OwnerAcl {
+struct Signer {
     credentials: AwsCredentialProvider,
     region: String,
+    /// Gives the bucket's owner full control, which even a bucket without ACLs accepts.
+    owner_acl: bool,
 }
 
 #[async_trait]
-impl Amend for OwnerAcl {
-    async fn amend(&self, request: &mut HttpRequest) -> object_store::Result<()> {
+impl Amend for Signer {
+    async fn amend(&self, request: &mut HttpRequest, is_changed: bool) -> object_store::Result<()> {
         let creates_object = matches!(
             (request.method(), request.uri().query()),
             (&Method::PUT, None) | (&Method::POST, Some("uploads" | "uploads="))
         );
-        if creates_object {
-            let credential = self.credentials.get_credential().await?;
-            let headers = request.headers_mut();
-            headers.remove(AUTHORIZATION);
+        let headers = request.headers_mut();
+        if creates_object && self.owner_acl {
             headers.insert(
                 "x-amz-acl",
                 HeaderValue::from_static("bucket-owner-full-control"),
             );
-            let digest = headers.get("x-amz-content-sha256").and_then(decode_hex);
-            AwsAuthorizer::new(&credential, "s3", &self.region)
-                .authorize(request, digest.as_deref());
+        } else if !is_changed {
+            return Ok(());
         }
+        headers.remove(AUTHORIZATION);
+        let digest = headers.get("x-amz-content-sha256").and_then(decode_hex);
+        let credential = self.credentials.get_credential().await?;
+        AwsAuthorizer::new(&credential, "s3", &self.region).authorize(request, digest.as_deref());
         Ok(())
     }
 }

@@ -2,6 +2,7 @@
 
 use ovate_common::ErrorKind;
 
+use super::server::Server;
 use super::stores::{AZURE_KEY, SECRET, USER};
 use super::*;
 
@@ -133,7 +134,6 @@ async fn a_wrong_credential_names_its_option() {
     }
 }
 
-/// Opening a store sends nothing, so none of these reaches a network.
 #[test]
 fn says_what_a_store_lacks() {
     let cases: [(&str, &[(&str, &str)], &str); 13] = [
@@ -160,9 +160,9 @@ fn says_what_a_store_lacks() {
             "`s3.sse.*`",
         ),
         (
-            "s3://b/k//double",
-            &[("s3.anonymous", "true")],
-            "cannot be reached",
+            "az://c/k//double",
+            &[("azure.account", "a"), ("azure.key", AZURE_KEY)],
+            "cannot reach",
         ),
         ("gs://b/k", &[], "give `google.credentialsFile`"),
         (
@@ -179,8 +179,18 @@ fn says_what_a_store_lacks() {
         ("cos://b.mine/k", &[], "give `fs.cos.mine.endpoint`"),
         ("hdfs:///k", &[], "needs `fs.defaultFS`"),
     ];
+    let server = Server::start(|_| Vec::new());
+    let url = server.url();
+    let endpoints = [
+        "fs.s3a.bucket.b.endpoint",
+        "google.endpoint",
+        "azure.endpoint",
+    ]
+    .map(|key| (key, url.as_str()));
     for (url, options, expected) in cases {
-        let error = storage(options).object(&location(url)).unwrap_err();
+        let error = storage(&[&endpoints, options].concat())
+            .object(&location(url))
+            .unwrap_err();
         let message = error.to_string();
         assert_eq!(error.kind(), ErrorKind::Usage, "{message}");
         assert!(

@@ -303,3 +303,64 @@ async fn a_signed_url_is_sent_and_never_shown() {
         "{message}"
     );
 }
+
+#[tokio::test]
+async fn a_role_is_assumed_once_and_its_keys_used() {
+    let keys = "<Credentials><AccessKeyId>temporary</AccessKeyId><SecretAccessKey>s</SecretAccessKey><SessionToken>t</SessionToken></Credentials>";
+    let (sts, store) = (Server::start(|_| response(200, "", keys)), accepting());
+    let storage = s3(
+        &store,
+        &[
+            ("fs.s3a.assumed.role.arn", "arn:aws:iam::1:role/r"),
+            ("s3.stsEndpoint", &sts.url()),
+        ],
+    );
+    for _ in 0..2 {
+        put(&storage, &location("s3://b/k"), "x").await.unwrap();
+    }
+    let [asked] = &sts.requests()[..] else {
+        panic!("STS was asked again")
+    };
+    assert!(
+        asked
+            .line()
+            .ends_with("RoleArn=arn%3Aaws%3Aiam%3A%3A1%3Arole%2Fr")
+    );
+    assert!(
+        asked
+            .header("authorization")
+            .unwrap()
+            .contains("Credential=id/")
+    );
+    let sent = store.requests().pop().unwrap();
+    assert!(
+        sent.header("authorization")
+            .unwrap()
+            .contains("Credential=temporary/")
+    );
+    assert_eq!(sent.header("x-amz-security-token"), Some("t"));
+}
+
+#[tokio::test]
+async fn a_listing_keeps_double_slashes_and_drops_folder_markers() {
+    let server = Server::start(|_| {
+        let entry = |key| {
+            format!(
+                "<Contents><Key>{key}</Key><Size>0</Size><LastModified>2024-01-01T00:00:00Z</LastModified></Contents>"
+            )
+        };
+        let entries = ["k//", "k//a/", "k//a-b", "k//a//c"].map(entry).concat();
+        response(
+            200,
+            "",
+            &format!("<ListBucketResult>{entries}</ListBucketResult>"),
+        )
+    });
+    let files = s3(&server, &[])
+        .list(&location("s3://b/k//"))
+        .await
+        .unwrap();
+    let keys: Vec<_> = files.iter().map(|file| file.location.key()).collect();
+    assert_eq!(keys, ["k//a-b", "k//a//c"]);
+    assert!(server.requests()[0].line().contains("prefix=k%2F%2F&"));
+}

@@ -124,3 +124,28 @@ async fn a_large_zip_is_fetched_about_once() {
         proxy.bytes_sent()
     );
 }
+
+#[tokio::test]
+#[ignore = "needs .ci/storage-servers"]
+async fn reads_what_druid_wrote_below_a_base_key_that_ends_in_a_slash() {
+    let proxy = Server::in_front_of(Kind::S3.port());
+    let deep = Fixture::through(Kind::S3, proxy.port, &[]);
+    let key = format!("{}//t/index.zip", Uuid::new_v4());
+    put(
+        &deep.storage,
+        &deep.root.with_key(&key),
+        std::fs::read(corpus_zip()).unwrap(),
+    )
+    .await
+    .unwrap();
+    let load_spec = LoadSpec::new("s3_zip")
+        .with("bucket", "ovate")
+        .with("key", key.as_str());
+    assert_eq!(deep.rows(&load_spec).await.unwrap(), corpus_rows());
+    assert!(
+        proxy
+            .requests()
+            .iter()
+            .all(|request| request.line().ends_with(&key))
+    );
+}
