@@ -6,6 +6,7 @@
 mod detect;
 mod discover;
 mod fit;
+mod guard;
 mod ipc;
 mod options;
 mod parquet;
@@ -16,16 +17,16 @@ mod tests;
 mod text;
 mod union;
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use arrow::datatypes::SchemaRef;
+use arrow::datatypes::{Schema, SchemaRef};
 use serde::{Deserialize, Serialize};
 
 pub use detect::looks_like_data_file;
 pub use plan::{InputPlan, plan};
 
+use self::guard::guarded;
 use self::source::Source;
 use crate::storage::Storage;
 use crate::{Error, Result};
@@ -66,8 +67,7 @@ struct Piece {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 enum Part {
     Parquet(parquet::ParquetPart),
-    ArrowFile,
-    ArrowStream,
+    Arrow,
     Text(Box<text::TextPart>),
 }
 
@@ -95,6 +95,19 @@ pub struct ReadRequest {
     pub schema: SchemaRef,
     /// The most rows in a batch.
     pub batch_size: usize,
+}
+
+impl ReadRequest {
+    /// The indexes of a file's columns that are wanted.
+    fn columns_of(&self, file: &Schema) -> Vec<usize> {
+        let is_wanted = |&index: &usize| {
+            self.schema
+                .fields()
+                .find(file.field(index).name())
+                .is_some()
+        };
+        (0..file.fields().len()).filter(is_wanted).collect()
+    }
 }
 
 /// Some good rows, and the bad ones that were among them.
@@ -159,8 +172,7 @@ pub fn read(split: &InputSplit, request: &ReadRequest, storage: &Storage) -> Res
                 return Ok(Box::new(reader) as Batches<InputBatch>);
             }
             Part::Parquet(part) => (part.read(source, request, storage)?, part.rows_before()),
-            Part::ArrowFile => (ipc::read_file(source, request, storage)?, 0),
-            Part::ArrowStream => (ipc::read_stream(source, request, storage)?, 0),
+            Part::Arrow => (ipc::read(source, request, storage)?, 0),
         };
         Ok(numbered(
             batches,
@@ -216,16 +228,6 @@ impl Iterator for InputBatches {
         }
         next.transpose()
     }
-}
-
-/// Names the file in any error. The Parquet and Arrow decoders panic on some damaged files.
-fn guarded<T>(name: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
-    catch_unwind(AssertUnwindSafe(work))
-        .unwrap_or_else(|_| Err(Error::failed("the file is damaged")))
-        .map_err(|error| match error.to_string().starts_with(name) {
-            true => error,
-            false => error.at(name),
-        })
 }
 
 /// The start of a value, safe to print.

@@ -19,7 +19,6 @@ use parquet::file::metadata::{
 };
 use serde::{Deserialize, Serialize};
 
-use super::ipc::wanted_columns;
 use super::source::Source;
 use super::union::Column;
 use super::{Batches, Part, Piece, ReadRequest, Survey, Surveyor};
@@ -120,7 +119,7 @@ impl ParquetPart {
             .len()
             .min(ends.partition_point(|&group_end| group_end < end) + 1);
         let skipped = start - ends[..first].last().unwrap_or(&0);
-        let wanted = wanted_columns(builder.schema(), request);
+        let wanted = request.columns_of(builder.schema());
         let projection = ProjectionMask::roots(builder.parquet_schema(), wanted);
         let builder = builder
             .with_projection(projection)

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use arrow::datatypes::SchemaRef;
 use futures::{StreamExt, TryStreamExt, stream};
 
-use super::detect::{ARROW_FILE_MAGIC, Format};
+use super::detect::Format;
 use super::discover::Discovery;
 use super::options::InputOptions;
 use super::source::Source;
@@ -137,7 +137,7 @@ fn survey(file: &mut Surveyor) -> Result<Survey> {
     }
     match Format::detect(file.options.format, &file.source.name, &head)? {
         Format::Parquet => parquet::survey(file),
-        Format::Arrow => ipc::survey(file, head.starts_with(ARROW_FILE_MAGIC)),
+        Format::Arrow => ipc::survey(file),
         format => text::survey(file, format, &head),
     }
 }

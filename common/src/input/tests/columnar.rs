@@ -2,7 +2,8 @@ use ::parquet::arrow::ArrowWriter;
 use ::parquet::file::properties::WriterProperties;
 use arrow::array::{ArrayRef, DictionaryArray, Int32Array, Int64Array, StringArray};
 use arrow::datatypes::{Field, Int32Type, Schema};
-use arrow::ipc::writer::{FileWriter, StreamWriter};
+use arrow::ipc::CompressionType;
+use arrow::ipc::writer::{FileWriter, IpcWriteOptions, StreamWriter};
 
 use super::*;
 
@@ -43,7 +44,9 @@ pub(super) fn large() -> RecordBatch {
 fn every_encoding(batch: &RecordBatch) -> [Vec<u8>; 3] {
     let mut stream = StreamWriter::try_new(Vec::new(), &batch.schema()).unwrap();
     stream.write(batch).unwrap();
-    let mut file = FileWriter::try_new(Vec::new(), &batch.schema()).unwrap();
+    let packed = IpcWriteOptions::default().try_with_compression(Some(CompressionType::ZSTD));
+    let mut file =
+        FileWriter::try_new_with_options(Vec::new(), &batch.schema(), packed.unwrap()).unwrap();
     file.write(batch).unwrap();
     [
         parquet(batch, 10),
