@@ -12,4 +12,5 @@ mod modes;
 mod partitioning;
 mod pushdown;
 mod json;
+mod catalogs;
 mod quickstart;

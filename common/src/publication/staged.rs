@@ -9,10 +9,10 @@ use crate::timeline::Timeline;
 ///
 /// A chunk that a single job wrote whole keeps its shard specs. Any other is numbered afresh, and
 /// keeps its buckets and ranges. A file that is named twice counts once.
-pub fn combine_staged(jobs: Vec<Vec<DataSegment>>, version: &str) -> Vec<DataSegment> {
+pub fn combine_staged(staged: Vec<DataSegment>, version: &str) -> Vec<DataSegment> {
     let mut files = HashSet::new();
     let mut chunks: BTreeMap<_, Vec<_>> = BTreeMap::new();
-    for mut segment in jobs.into_iter().flatten() {
+    for mut segment in staged {
         if segment.is_tombstone() || files.insert(segment.load_spec.clone()) {
             segment.version = version.to_owned();
             chunks.entry(segment.interval).or_default().push(segment);

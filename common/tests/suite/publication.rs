@@ -302,7 +302,7 @@ fn staged_jobs_become_one_set_per_chunk() {
     let (first, second) = (hours(0, 24), hours(24, 48));
     let job = [set(first, "a", 2), set(second, "a", 1)].concat();
     let linear = vec![segment(first, "b", ShardSpec::new("linear", 0))];
-    let combined = combine_staged(vec![job.clone(), linear, job], "c");
+    let combined = combine_staged([job.clone(), linear, job].concat(), "c");
     assert_eq!(
         places(&combined),
         [

@@ -75,12 +75,7 @@ async fn prepare(
         .to_owned();
 
     let records = records_of(context, &table, &staged).await?;
-    let mut publication = Publication::new(
-        table,
-        mode,
-        &version,
-        combine_staged(vec![staged], &version),
-    );
+    let mut publication = Publication::new(table, mode, &version, combine_staged(staged, &version));
     publication.replace_intervals = interval.into_iter().collect();
     publication.check_alone()?;
     check_files(context, &publication.segments).await?;
