@@ -14,3 +14,4 @@ mod pushdown;
 mod json;
 mod catalogs;
 mod quickstart;
+mod sketches;
