@@ -156,29 +156,68 @@ async fn segments_lists_what_druids_timeline_does() {
     // One catalog holds all the cases, each as a datasource of its own.
     let renamed = |(n, line): (usize, &str)| {
         let line = line.replace(r#":"t""#, &format!(r#":"t{n}""#));
-        json_lines(&line.replace(r#":"t_"#, &format!(r#":"t{n}_"#))).remove(0)
+        let line = line.replace(r#":"t_"#, &format!(r#":"t{n}_"#));
+        (n, serde_json::from_str::<Value>(&line).unwrap())
     };
     let cases: Vec<_> = vectors.lines().enumerate().map(renamed).collect();
     assert_eq!(cases.len(), 400);
     let druid = Druid::on("sqlite").await;
     let payloads = cases
         .iter()
-        .flat_map(|case| case["segments"].as_array().unwrap());
+        .flat_map(|(_, case)| case["segments"].as_array().unwrap());
     druid
         .insert(&payloads.map(row_of).collect::<Vec<_>>())
         .await;
 
-    for (n, case) in cases.iter().enumerate() {
+    // A case without segments is a catalog without rows.
+    let blank = Druid::on("sqlite").await;
+    let start = |(n, case): &(usize, Value)| {
+        let druid = if case["segments"] == json!([]) {
+            &blank
+        } else {
+            &druid
+        };
         let (table, interval) = (format!("t{n}"), case["interval"].as_str().unwrap());
-        let listed = druid.rows(&["segments", "--table", &table, "--interval", interval]);
-        let expected = case["visible"].as_array().unwrap();
-        assert_eq!(
-            parts_by_id(&listed),
-            parts_by_id(expected),
-            "line {}",
-            n + 1
-        );
+        let args = [
+            "segments",
+            "--table",
+            &table,
+            "--interval",
+            interval,
+            "--format",
+            "jsonl",
+        ];
+        druid.start(&args, PASSWORD)
+    };
+    for cases in cases.chunks(4) {
+        let running: Vec<_> = cases.iter().map(start).collect();
+        for ((n, case), process) in cases.iter().zip(running) {
+            let listed = finish(process).succeeded().json_lines();
+            let expected = case["visible"].as_array().unwrap();
+            assert_eq!(
+                parts_by_id(&listed),
+                parts_by_id(expected),
+                "line {}",
+                n + 1
+            );
+        }
     }
+}
+
+#[tokio::test]
+async fn a_disabled_datasource_cannot_be_read_but_can_be_explained() {
+    let druid = Druid::on("sqlite").await;
+    let mut row =
+        row_of(&json!({"dataSource": "t", "interval": DAY, "version": "v", "identifier": "t_v"}));
+    row["used"] = false.into();
+    druid.insert(&[row]).await;
+    druid
+        .run(&["read", "--table", "t"])
+        .failed(1, &["no datasource `t`"]);
+    assert_eq!(
+        druid.rows(&["segments", "--table", "t", "--all"])[0]["reason"],
+        "marked unused"
+    );
 }
 
 const WIKIPEDIA_TOTALS: &str = r#"SELECT count(*) AS "rows", sum(added) AS sum_added, sum(delta) AS sum_delta,
@@ -296,10 +335,8 @@ async fn racing_processes_land_whole(kind: &str) {
             _ => drop(ran.failed(1, &["already exists"])),
         }
     }
-    assert_eq!(
-        (rows_by_writer("created"), 1),
-        (winners.clone(), winners.len())
-    );
+    assert_eq!(winners.len(), 1);
+    assert_eq!(rows_by_writer("created"), winners);
 }
 
 async fn faults_are_named_without_secrets(kind: &str) {
@@ -310,6 +347,9 @@ async fn faults_are_named_without_secrets(kind: &str) {
     });
     druid.insert(&[row_of(&broken)]).await;
     let mut failures = vec![
+        druid
+            .run(&["segments", "--table", "click"])
+            .failed(1, &["did you mean `clicks`?"]),
         druid
             .run(&["read", "--table", "click"])
             .failed(1, &["`click`", "did you mean `clicks`?"]),
@@ -350,6 +390,9 @@ fn reading_creates_no_warehouse() {
     sandbox
         .run(&["read", "--table", "t"])
         .failed(1, &["no datasource `t`", "--warehouse"]);
+    sandbox
+        .run(&["segments", "--table", "t"])
+        .failed(1, &["no datasource `t`"]);
     assert!(!sandbox.path("ovate-warehouse").exists());
 }
 

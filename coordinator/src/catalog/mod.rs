@@ -102,6 +102,12 @@ impl Catalog {
         Ok(names)
     }
 
+    /// Whether the segments table exists, and has no used segment.
+    pub async fn is_blank(&self) -> Result<bool> {
+        self.read(async |session| Ok(self.tables.datasources(session).await?.is_empty()))
+            .await
+    }
+
     /// Whether the datasource has a used segment.
     pub async fn has_table(&self, table: &str) -> Result<bool> {
         self.read(async |session| self.tables.has_used(session, table).await)

@@ -23,7 +23,7 @@ struct Part {
 
 pub(crate) async fn segments(context: &Context<'_>, list: ListSegments) -> Result<Summary> {
     let interval = context::interval(list.interval.as_deref())?;
-    let datasource = Datasource::find(context, list.source, list.table, interval).await?;
+    let datasource = Datasource::find_or_empty(context, list.source, list.table, interval).await?;
     let part = |segment, interval, hidden_because| Part {
         segment,
         interval,
@@ -51,6 +51,9 @@ pub(crate) async fn segments(context: &Context<'_>, list: ListSegments) -> Resul
         );
         message += &format!(", {} hidden", parts.len() - datasource.parts.len());
         parts.sort_by_key(|it| it.interval.start());
+    }
+    if parts.is_empty() && datasource.origin == Origin::Catalog {
+        check_name(context, &datasource.name).await?;
     }
 
     let shard = |it: &DataSegment| match it.is_tombstone() {
@@ -85,6 +88,18 @@ pub(crate) async fn segments(context: &Context<'_>, list: ListSegments) -> Resul
     }
     context.answer(columns).await?;
     Ok(Summary::new(message, parts.len() as u64))
+}
+
+/// An unknown name is a mistake, unless the catalog has no datasource that could have been meant.
+async fn check_name(context: &Context<'_>, table: &str) -> Result<()> {
+    let catalog = context.catalog().await?;
+    match catalog.require_table(table).await {
+        Err(unknown) if catalog.is_blank().await? => {
+            context.job.warn(unknown.to_string()).await;
+            Ok(())
+        }
+        checked => checked,
+    }
 }
 
 async fn unused(context: &Context<'_>, datasource: &Datasource) -> Result<Vec<DataSegment>> {

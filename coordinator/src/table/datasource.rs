@@ -44,6 +44,20 @@ impl Datasource {
         table: Option<String>,
         interval: Option<Interval>,
     ) -> Result<Self> {
+        let found = Self::find_or_empty(context, source, table, interval).await?;
+        if found.origin == Origin::Catalog && found.parts.is_empty() {
+            context.catalog().await?.require_table(&found.name).await?;
+        }
+        Ok(found)
+    }
+
+    /// The same, except that a datasource which the catalog does not know is empty.
+    pub(crate) async fn find_or_empty(
+        context: &Context<'_>,
+        source: Option<String>,
+        table: Option<String>,
+        interval: Option<Interval>,
+    ) -> Result<Self> {
         let mut settings = ReadSettings::from_options(&context.options)?;
         settings.interval = interval.unwrap_or(settings.interval);
         if let Some(source) = source {
@@ -65,9 +79,8 @@ impl Datasource {
             return Self::listed(context, &folder, settings).await;
         }
         let catalog = context.catalog().await?;
-        let timeline = catalog
-            .timeline(&table, settings.interval, settings.allow_incomplete)
-            .await?;
+        let segments = catalog.segments(&table, settings.interval, false).await?;
+        let timeline = Timeline::new(segments.used, settings.allow_incomplete);
         Self::by_timeline(table, Origin::Catalog, timeline, settings)
     }
 

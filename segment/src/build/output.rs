@@ -1,6 +1,7 @@
 //! Hands sorted columns to the segment writer, with the metadata that describes them.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray, LargeBinaryArray};
 use serde_json::{Value, json};
@@ -11,9 +12,10 @@ use crate::column::ColumnData;
 use crate::ingest::nulls::default_for_null;
 use crate::java::compare_utf16;
 use crate::nested::{NestedData, Typing};
+use crate::schema::Dimension;
 use crate::time::{Interval, format_instant, parse_instant};
 use crate::write::SegmentWriter;
-use crate::{ColumnType, Extensions, FormatVersion, IndexSpec, Result};
+use crate::{ColumnType, Error, FormatVersion, IndexSpec, Result};
 
 /// A segment that [`SegmentBuilder::finish`](super::SegmentBuilder::finish) wrote.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -36,7 +38,7 @@ pub struct BuiltSegment {
 /// Writes the segments of one time chunk.
 pub(super) struct Output<'a> {
     pub(super) shape: &'a Shape,
-    pub(super) extensions: &'a Extensions,
+    
     pub(super) index_spec: &'a IndexSpec,
     pub(super) interval: Interval,
 }
@@ -106,63 +108,57 @@ impl Output<'_> {
     }
 
     fn column_data(&self, column: usize, rows: &Selection) -> Result<ColumnData> {
-        let layout = &self.shape.layout;
-        if let Some(metric) = self.shape.metric_index(column) {
-            // Only now, since a zero in a partial result would spoil a minimum.
-            let values = match layout.spec.default_for_null {
-                true => default_for_null(rows.to_arrow()?),
-                false => rows.to_arrow()?,
-            };
-            return self.plain_data(&layout.metrics[metric].column_type, &values);
+        if let Some(dimension) = self.shape.dimension(column) {
+            return dimension_data(dimension, rows);
         }
-        let Some(dimension) = self.shape.dimension(column) else {
-            return self.plain_data(&ColumnType::Long, &rows.to_arrow()?);
-        };
-        match &rows.column {
-            Column::Strings(strings) => {
-                let bitmap_index = dimension.spec.create_bitmap_index.unwrap_or(true);
-                Ok(ColumnData::String(
-                    strings.to_data(&rows.rows, bitmap_index)?,
-                ))
-            }
-            _ if dimension.is_nested() => Ok(ColumnData::Nested(NestedData {
-                values: rows.to_arrow()?,
-                column_type: dimension.column_type.clone(),
-                typing: match (&dimension.spec.cast_to_type, dimension.spec.kind) {
-                    (Some(_), _) => Typing::Cast,
-                    (None, Some(_)) => Typing::Discovered,
-                    (None, None) => Typing::Kept,
-                },
-                format: dimension.spec.column_format_spec.clone(),
-            })),
-            _ => self.plain_data(&dimension.column_type, &rows.to_arrow()?),
+        let mut values = rows.to_arrow()?;
+        // Only now, since a zero in a partial result would spoil a minimum.
+        if self.shape.layout.spec.default_for_null {
+            values = default_for_null(values);
         }
+        if let Some(complex_type) = self.shape.compactor(column) {
+            let compact = |value: Option<_>| value.map(|v| complex_type.compact(v)).transpose();
+            let compact = values.as_binary::<i64>().iter().map(compact);
+            values = Arc::new(compact.collect::<Result<LargeBinaryArray>>()?);
+        }
+        plain_data(&ColumnType::of(self.shape.field(column))?, &values)
     }
+}
 
-    fn plain_data(&self, column_type: &ColumnType, values: &ArrayRef) -> Result<ColumnData> {
-        Ok(match column_type {
-            ColumnType::Long => ColumnData::Long(values.as_primitive().clone()),
-            ColumnType::Float => ColumnData::Float(values.as_primitive().clone()),
-            ColumnType::Double => ColumnData::Double(values.as_primitive().clone()),
-            ColumnType::Complex(type_name) if !column_type.is_json() => ColumnData::Complex {
-                values: self.compacted(type_name, values.as_binary())?,
-                type_name: type_name.clone(),
-            },
-            other => {
-                return Err(crate::Error::unsupported(format!(
-                    "a metric must be a number or a complex value, not {other}"
-                )));
-            }
-        })
+fn dimension_data(dimension: &Dimension, rows: &Selection) -> Result<ColumnData> {
+    let spec = &dimension.spec;
+    if let Column::Strings(strings) = &rows.column {
+        let bitmap_index = spec.create_bitmap_index.unwrap_or(true);
+        return Ok(ColumnData::String(strings.to_data(&rows.rows, bitmap_index)?));
     }
+    if !dimension.is_nested() {
+        return plain_data(&dimension.column_type, &rows.to_arrow()?);
+    }
+    Ok(ColumnData::Nested(NestedData {
+        values: rows.to_arrow()?,
+        column_type: dimension.column_type.clone(),
+        typing: match (&spec.cast_to_type, spec.kind) {
+            (Some(_), _) => Typing::Cast,
+            (None, Some(_)) => Typing::Discovered,
+            (None, None) => Typing::Kept,
+        },
+        format: spec.column_format_spec.clone(),
+    }))
+}
 
-    fn compacted(&self, type_name: &str, values: &LargeBinaryArray) -> Result<LargeBinaryArray> {
-        let complex_type = self.extensions.complex_type(type_name);
-        let Some(complex_type) = complex_type.filter(|_| self.shape.layout.spec.compact_sketches)
-        else {
-            return Ok(values.clone());
-        };
-        let compact = |value: Option<_>| value.map(|v| complex_type.compact(v)).transpose();
-        values.iter().map(compact).collect()
-    }
+fn plain_data(column_type: &ColumnType, values: &ArrayRef) -> Result<ColumnData> {
+    Ok(match column_type {
+        ColumnType::Long => ColumnData::Long(values.as_primitive().clone()),
+        ColumnType::Float => ColumnData::Float(values.as_primitive().clone()),
+        ColumnType::Double => ColumnData::Double(values.as_primitive().clone()),
+        ColumnType::Complex(type_name) if !column_type.is_json() => ColumnData::Complex {
+            type_name: type_name.clone(),
+            values: values.as_binary().clone(),
+        },
+        other => {
+            return Err(Error::unsupported(format!(
+                "a metric must be a number or a complex value, not {other}"
+            )));
+        }
+    })
 }

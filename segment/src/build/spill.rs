@@ -111,7 +111,7 @@ fn failure(error: io::Error, path: &Path) -> Error {
     let error = match error.kind() {
         full @ (io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded) => io::Error::new(
             full,
-            format!("{error}; free some space, or allow more memory so that less is spilled"),
+            format!("{error}; free some space there, or use another temporary folder (`TMPDIR`)"),
         ),
         _ => error,
     };

@@ -63,8 +63,12 @@ impl AggregatorSpec {
         self.filters.iter().map(|(filter, _)| filter)
     }
 
-    /// The columns whose values are aggregated.
-    pub(crate) fn value_columns(&self) -> impl Iterator<Item = &str> {
+    pub(super) fn filter_columns(&self) -> impl Iterator<Item = &str> {
+self.filters().flat_map(Filter::columns)
+}
+
+/// The columns whose values are aggregated.
+    pub(super) fn value_columns(&self) -> impl Iterator<Item = &str> {
         let named = COLUMN_KEYS.iter().filter_map(|key| self.json.get(*key));
         named
             .flat_map(|value| match value {

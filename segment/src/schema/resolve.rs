@@ -113,8 +113,7 @@ impl<'a> Resolver<'a> {
                 "`expression` is not supported; compute the column in a query, and give `fieldName`",
             ));
         }
-        let filtered = spec.filters().flat_map(|filter| filter.columns());
-        for name in spec.value_columns().chain(filtered) {
+        for name in spec.value_columns().chain(spec.filter_columns()) {
             if name != TIME_COLUMN && self.source(name)?.is_none() {
                 return Err(Error::invalid(self.no_such_column(name)));
             }
@@ -185,8 +184,10 @@ impl<'a> Resolver<'a> {
         let spec = self.spec;
         let listed = spec.dimensions_spec.dimensions.iter().map(|d| &*d.name);
         let aggregated = spec.metrics_spec.iter().flat_map(|m| m.value_columns());
-        let used = listed
-            .chain(aggregated)
+        // Druid also passes over a column that is only filtered on. Without its spec, none is lost.
+let filtered = spec.metrics_spec.iter().filter(|_| !spec.infer_types);
+let filtered = filtered.flat_map(AggregatorSpec::filter_columns);
+let used = listed.chain(aggregated).chain(filtered)
             .chain([&*spec.timestamp_spec.column]);
         let mut taken: HashSet<String> = used
             .filter_map(|name| self.layout.sources.get(name).cloned())
