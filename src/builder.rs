@@ -1,5 +1,6 @@
 //! Gathers a build's plugins, each for the side that needs it.
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 use std::sync::Arc;
 
@@ -117,7 +118,13 @@ impl Ovate {
 
     /// Runs the command that the process's arguments name.
     pub fn run(self) -> ExitCode {
-        crate::cli::main(self)
+        self.run_with(std::env::args_os())
+    }
+
+    /// Runs the command in `arguments`, of which the first is the program's name. It sets up the
+    /// process's threads and signals, so a process calls it once.
+    pub fn run_with(self, arguments: impl IntoIterator<Item = impl Into<OsString>>) -> ExitCode {
+        crate::cli::main(self, arguments.into_iter().map(Into::into))
     }
 }
 

@@ -93,7 +93,7 @@ impl Ledger {
         }
     }
 
-    fn location(&self, tag: WriteTag) -> Location {
+    pub(crate) fn location(&self, tag: WriteTag) -> Location {
         self.records.join(&format!("{tag}.json"))
     }
 

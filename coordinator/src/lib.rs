@@ -6,6 +6,7 @@
 mod backend;
 pub mod broker;
 pub mod catalog;
+mod cluster;
 mod context;
 mod engine;
 mod job;
@@ -13,6 +14,7 @@ mod ledger;
 mod needs;
 mod plugins;
 mod query;
+pub mod service;
 mod steps;
 mod table;
 mod words;

@@ -9,6 +9,7 @@ pub mod functions;
 mod node;
 pub mod operators;
 mod plugins;
+pub mod process;
 pub mod records;
 mod task;
 mod worker;

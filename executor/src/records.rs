@@ -28,7 +28,8 @@ pub(crate) fn column<T: Serialize>(records: &[T]) -> Result<StringArray> {
     Ok(StringArray::from(texts))
 }
 
-pub(crate) fn encode<T: Serialize>(records: &[T]) -> Result<RecordBatch> {
+/// A batch with a row for each record.
+pub fn encode<T: Serialize>(records: &[T]) -> Result<RecordBatch> {
     Ok(RecordBatch::try_new(
         schema(),
         vec![Arc::new(column(records)?)],

@@ -8,9 +8,12 @@ use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::error::Result as PlanResult;
 use datafusion::execution::SendableRecordBatchStream;
 use futures::TryStreamExt;
+use ovate_common::descriptor::LoadSpec;
+use ovate_common::input::{self, InputBatches, InputSplit, ReadRequest};
 use ovate_common::options::Options;
 use ovate_common::storage::Storage;
 use ovate_common::{Error, ErrorKind, Result};
+use ovate_segment::Segment;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tokio::sync::mpsc::Sender;
@@ -75,6 +78,24 @@ impl Task {
             bytes_done: Arc::clone(bytes_done),
             _running: worker.tasks.token(),
         }
+    }
+
+    pub(crate) async fn open_segment(&self, load_spec: &LoadSpec) -> Result<Segment> {
+        if let Ok(location) = self.storage.location_of(load_spec) {
+            self.worker.must_see(&location, &location)?;
+        }
+        self.storage.open_segment(load_spec).await
+    }
+
+    pub(crate) async fn open_split(
+        &self,
+        split: &InputSplit,
+        request: &ReadRequest,
+    ) -> Result<InputBatches> {
+        self.worker.must_see(split.location(), split.location())?;
+        self.worker
+            .compute(|| input::read(split, request, &self.storage))
+            .await
     }
 
     /// The next item of a blocking iterator.

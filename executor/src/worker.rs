@@ -1,10 +1,12 @@
 //! What all the tasks of one process share: plugins, options, threads and memory.
 
 use std::num::NonZeroUsize;
+use std::path::Path;
 use std::sync::Arc;
 
 use ovate_common::options::Options;
-use ovate_common::storage::Storage;
+use ovate_common::storage::{Location, Storage};
+use ovate_common::{Error, Result};
 use tokio::sync::Semaphore;
 use tokio_util::task::TaskTracker;
 
@@ -51,6 +53,8 @@ pub struct Worker {
     plugins: ExecutorPlugins,
     options: Options,
     limits: Limits,
+    /// Whether plans come from another process, which may see other files.
+    in_cluster: bool,
     threads: Semaphore,
     /// Has a token for each running task.
     pub(crate) tasks: TaskTracker,
@@ -61,17 +65,30 @@ pub struct Worker {
 impl Worker {
     /// A job's options win over the process's own `options`.
     pub fn new(plugins: ExecutorPlugins, options: Options, limits: Limits) -> Arc<Self> {
+        Arc::new(Self::alone(plugins, options, limits))
+    }
+
+    /// The same for an executor process.
+    pub fn in_cluster(plugins: ExecutorPlugins, options: Options, limits: Limits) -> Arc<Self> {
+        Arc::new(Self {
+            in_cluster: true,
+            ..Self::alone(plugins, options, limits)
+        })
+    }
+
+    fn alone(plugins: ExecutorPlugins, options: Options, limits: Limits) -> Self {
         let tasks = TaskTracker::new();
         // Lets `wait` return whenever no task runs; tasks can still be added.
         tasks.close();
-        Arc::new(Self {
+        Self {
+            in_cluster: false,
             plugins,
             options,
             limits,
             threads: Semaphore::new(limits.threads),
             tasks,
             writers: TaskTracker::new(),
-        })
+        }
     }
 
     /// The registries.
@@ -99,6 +116,17 @@ impl Worker {
     /// Returns once no task runs.
     pub async fn idle(&self) {
         self.tasks.wait().await;
+    }
+
+    /// On a cluster, fails if `file` is a local path that does not exist here.
+    pub(crate) fn must_see(&self, file: &Location, named: &Location) -> Result<()> {
+        match file.as_path().map(Path::try_exists) {
+            Some(Ok(false)) if self.in_cluster => Err(Error::failed(format!(
+                "this executor cannot see {named}; unless it has been deleted, mount it at the \
+                 same path on every machine, or use a URL"
+            ))),
+            _ => Ok(()),
+        }
     }
 
     /// The bytes of rows that one writing task may hold just now.

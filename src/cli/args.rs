@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use bytesize::ByteSize;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
+use super::cluster::args::{Coordinator, Executor, Jobs, Target};
 use super::examples;
 
 /// Reads Apache Druid segments straight from deep storage, and writes new ones straight into it
@@ -23,6 +24,15 @@ pub(crate) enum Command {
     /// Run the steps of a job file, in order
     #[command(after_help = examples::SUBMIT)]
     Submit(Call<Submit>),
+    /// List, follow or cancel a cluster's jobs
+    #[command(after_help = examples::JOBS)]
+    Jobs(Jobs),
+    /// Start a cluster's coordinator, which plans and publishes jobs
+    #[command(after_help = examples::COORDINATOR)]
+    Coordinator(Coordinator),
+    /// Start an executor, which does the work of a cluster's jobs
+    #[command(after_help = examples::EXECUTOR)]
+    Executor(Executor),
 }
 
 /// The commands that are one step of a job.
@@ -61,18 +71,18 @@ pub(crate) enum StepCommand {
 }
 
 impl StepCommand {
-    pub(crate) fn setup(&self) -> &Setup {
+    pub(crate) fn site(&self) -> &Site {
         match self {
-            Self::Read(Call { setup, .. })
-            | Self::Sql(Call { setup, .. })
-            | Self::Write(Call { setup, .. })
-            | Self::Publish(Call { setup, .. })
-            | Self::Segments(Call { setup, .. })
-            | Self::Tables(Call { setup, .. })
-            | Self::Inspect(Call { setup, .. })
-            | Self::Verify(Call { setup, .. })
-            | Self::Clean(Call { setup, .. })
-            | Self::Recover(Call { setup, .. }) => setup,
+            Self::Read(Call { site, .. })
+            | Self::Sql(Call { site, .. })
+            | Self::Write(Call { site, .. })
+            | Self::Publish(Call { site, .. })
+            | Self::Segments(Call { site, .. })
+            | Self::Tables(Call { site, .. })
+            | Self::Inspect(Call { site, .. })
+            | Self::Verify(Call { site, .. })
+            | Self::Clean(Call { site, .. })
+            | Self::Recover(Call { site, .. }) => site,
         }
     }
 }
@@ -83,7 +93,16 @@ pub(crate) struct Call<T: Args> {
     #[command(flatten)]
     pub(crate) args: T,
     #[command(flatten)]
+    pub(crate) site: Site,
+}
+
+/// Where a job runs, and with what.
+#[derive(Args, Clone)]
+pub(crate) struct Site {
+    #[command(flatten)]
     pub(crate) setup: Setup,
+    #[command(flatten)]
+    pub(crate) target: Target,
 }
 
 #[derive(Args, Clone)]
@@ -305,4 +324,7 @@ pub(crate) struct Submit {
     /// The format of the steps that print rows and name none
     #[arg(long)]
     pub(crate) format: Option<String>,
+    /// Start the job on the cluster, print its id, and return
+    #[arg(long, requires = "coordinator")]
+    pub(crate) detach: bool,
 }

@@ -74,18 +74,18 @@ pub(crate) async fn show_step(
 }
 
 /// A progress bar that appears with the first progress, and only on a terminal.
-struct Bar {
+pub(super) struct Bar {
     wanted: bool,
     drawn: Option<ProgressBar>,
 }
 
 impl Bar {
-    fn new(wanted: bool) -> Self {
+    pub(super) fn new(wanted: bool) -> Self {
         let drawn = None;
         Self { wanted, drawn }
     }
 
-    fn show(&mut self, progress: Progress) {
+    pub(super) fn show(&mut self, progress: Progress) {
         if !self.wanted {
             return;
         }
@@ -107,7 +107,7 @@ impl Bar {
         }
     }
 
-    fn clear(&mut self) {
+    pub(super) fn clear(&mut self) {
         if let Some(bar) = self.drawn.take() {
             bar.finish_and_clear();
         }

@@ -88,6 +88,10 @@ impl Destination {
         matches!(self.place, Place::StandardOutput)
     }
 
+    pub(crate) fn is_file(&self) -> bool {
+        matches!(self.place, Place::File(_))
+    }
+
     /// The folder for the executors to fill, if the rows are not to come here.
     pub(crate) fn export(&self) -> Option<proto::Export> {
         let Place::Folder(folder) = &self.place else {

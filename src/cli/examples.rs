@@ -68,6 +68,7 @@ Examples:
 pub(super) const SUBMIT: &str = "\
 Examples:
   ovate submit examples/quickstart.toml
+  ovate submit backfill.toml --coordinator http://127.0.0.1:8450 --detach
 
 A job file has a [[step]] for each command, with that command's flags as keys:
 
@@ -80,3 +81,19 @@ A job file has a [[step]] for each command, with that command's flags as keys:
   [[step]]
   command = \"sql\"
   query = \"SELECT count(*) FROM events\"";
+
+pub(super) const JOBS: &str = "\
+Examples:
+  ovate jobs --coordinator http://127.0.0.1:8450
+  ovate jobs watch nightly
+  ovate jobs cancel nightly";
+
+pub(super) const COORDINATOR: &str = "\
+Examples:
+  ovate coordinator
+  ovate coordinator --listen 0.0.0.0:8450 --config common.runtime.properties";
+
+pub(super) const EXECUTOR: &str = "\
+Examples:
+  ovate executor --coordinator http://127.0.0.1:8450
+  ovate executor --coordinator http://coordinator.internal:8450 --listen 0.0.0.0 --memory 16GiB";

@@ -12,7 +12,8 @@ use tokio_util::sync::CancellationToken;
 
 use super::args::Setup;
 use super::console;
-use super::request::Request;
+use super::request::{Request, stopped_at};
+use super::signals::cancel_on_signal;
 use crate::Ovate;
 
 pub(crate) struct LocalRunner {
@@ -42,15 +43,9 @@ impl LocalRunner {
     pub(crate) async fn run(&self, requests: &[Request]) -> Result<()> {
         let id = uuid::Uuid::new_v4().to_string();
         for (index, request) in requests.iter().enumerate() {
-            let Err(error) = self.run_step(&id, request).await else {
-                continue;
-            };
-            let only_printing_remains = requests[index..].iter().all(Request::only_prints);
-            return match error.kind() {
-                ErrorKind::OutputClosed if only_printing_remains => Ok(()),
-                _ if requests.len() > 1 => Err(error.at(format!("step {}", index + 1))),
-                _ => Err(error),
-            };
+            if let Err(error) = self.run_step(&id, request).await {
+                return stopped_at(requests, index, error);
+            }
         }
         Ok(())
     }
@@ -76,33 +71,4 @@ impl LocalRunner {
             ran => shown.and(ran),
         }
     }
-}
-
-/// The first signal lets the job remove what it uploaded; a second ends the process at once.
-pub(crate) fn cancel_on_signal() -> Result<CancellationToken> {
-    let cancel = CancellationToken::new();
-    let mut signals = stop_signals()?;
-    let token = cancel.clone();
-    tokio::spawn(async move {
-        signals.next().await;
-        token.cancel();
-        signals.next().await;
-        std::process::exit(1);
-    });
-    Ok(cancel)
-}
-
-#[cfg(unix)]
-fn stop_signals() -> Result<futures::stream::BoxStream<'static, ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let listen =
-        |kind| signal(kind).map(|mut it| futures::stream::poll_fn(move |cx| it.poll_recv(cx)));
-    let (interrupt, terminate) = (SignalKind::interrupt(), SignalKind::terminate());
-    Ok(futures::stream::select(listen(interrupt)?, listen(terminate)?).boxed())
-}
-
-#[cfg(not(unix))]
-fn stop_signals() -> Result<futures::stream::BoxStream<'static, ()>> {
-    let next = |()| async { tokio::signal::ctrl_c().await.ok().map(|()| ((), ())) };
-    Ok(futures::stream::unfold((), next).boxed())
 }

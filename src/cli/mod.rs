@@ -1,6 +1,7 @@
 //! The command line: reads the arguments, runs the job, and sets the exit code.
 
 mod args;
+mod cluster;
 mod console;
 mod destination;
 mod examples;
@@ -8,54 +9,63 @@ mod job_file;
 mod local;
 mod request;
 mod setup;
+mod signals;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::Parser;
 use ovate_common::{ErrorKind, Result};
 
 use crate::Ovate;
-use args::{Call, Cli, Command, Setup};
+use args::{Call, Cli, Command, Site};
+use cluster::remote::RemoteRunner;
 use job_file::JobFile;
 use local::LocalRunner;
 use request::Request;
 
-pub(crate) fn main(plugins: Ovate) -> ExitCode {
-    match run(Cli::parse().command, plugins) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            console::say(&format!("error: {error}"));
-            ExitCode::from(if error.kind() == ErrorKind::Usage {
-                2
-            } else {
-                1
-            })
-        }
+pub(crate) fn main(plugins: Ovate, arguments: impl Iterator<Item = OsString>) -> ExitCode {
+    let Err(error) = run(Cli::parse_from(arguments).command, plugins) else {
+        return ExitCode::SUCCESS;
+    };
+    console::say(&format!("error: {error}"));
+    match error.kind() {
+        ErrorKind::Usage => ExitCode::from(2),
+        _ => ExitCode::FAILURE,
     }
 }
 
 fn run(command: Command, plugins: Ovate) -> Result<()> {
     match command {
         Command::Step(command) => {
-            let setup = command.setup().clone();
-            let options = setup.options()?;
+            let site = command.site().clone();
+            let options = site.setup.options()?;
             let request = Request::new(command, &options, &std::env::current_dir()?)?;
-            run_job(vec![request], &setup, plugins)
+            run_job(vec![request], site, false, plugins)
         }
-        Command::Submit(Call { args, setup }) => {
+        Command::Submit(Call { args, site }) => {
             let job = JobFile::read(&args.job, args.format.as_deref())?;
             let requests = job.steps.into_iter().map(|(command, options)| {
-                Request::new(command, &setup.options_around(&options)?, &job.folder)
+                Request::new(command, &site.setup.options_around(&options)?, &job.folder)
             });
-            run_job(requests.collect::<Result<_>>()?, &setup, plugins)
+            run_job(requests.collect::<Result<_>>()?, site, args.detach, plugins)
         }
+        Command::Jobs(args) => cluster::jobs::run(args, plugins),
+        Command::Coordinator(args) => cluster::processes::coordinator(args, plugins),
+        Command::Executor(args) => cluster::processes::executor(args, plugins),
     }
 }
 
-fn run_job(requests: Vec<Request>, setup: &Setup, plugins: Ovate) -> Result<()> {
-    let runtime = setup.runtime()?;
-    let outcome =
-        runtime.block_on(async { LocalRunner::new(plugins, setup)?.run(&requests).await });
-    setup::shut_down(runtime);
-    outcome
+fn run_job(requests: Vec<Request>, site: Site, detach: bool, plugins: Ovate) -> Result<()> {
+    let Site { setup, target } = site;
+    setup.block_on(async {
+        let Some(url) = &target.coordinator else {
+            return LocalRunner::new(plugins, &setup)?.run(&requests).await;
+        };
+        let runner = RemoteRunner::connect(url, target.job_id, &setup).await?;
+        match detach {
+            true => runner.detach(requests, &setup).await,
+            false => runner.run(requests, &setup, plugins).await,
+        }
+    })
 }

@@ -4,7 +4,7 @@ use std::io::{IsTerminal, Read as _};
 use std::path::{Path, PathBuf};
 
 use ovate_common::options::Options;
-use ovate_common::{Error, Result, text};
+use ovate_common::{Error, ErrorKind, Result, text};
 use ovate_proto as proto;
 use ovate_proto::step::Command;
 use tempfile::TempDir;
@@ -17,7 +17,7 @@ pub(crate) struct Request {
     pub(crate) step: proto::Step,
     pub(crate) destination: Destination,
     /// Holds the copy of standard input that the step reads.
-    _standard_input: Option<TempDir>,
+    pub(crate) standard_input: Option<TempDir>,
 }
 
 impl Request {
@@ -135,12 +135,12 @@ impl Request {
         Ok(Self {
             step,
             destination,
-            _standard_input: standard_input,
+            standard_input,
         })
     }
 
     /// Whether the step only prints, so that nothing is lost if its reader leaves early.
-    pub(crate) fn only_prints(&self) -> bool {
+    fn only_prints(&self) -> bool {
         let changes_nothing = match &self.step.command {
             Some(Command::Write(write)) => write.dry_run,
             Some(Command::Recover(recover)) => recover.dry_run,
@@ -150,6 +150,16 @@ impl Request {
             _ => true,
         };
         changes_nothing && self.destination.is_standard_output()
+    }
+}
+
+/// The outcome of a job whose step `index` ended in `error`.
+pub(crate) fn stopped_at(steps: &[Request], index: usize, error: Error) -> Result<()> {
+    let only_printing_remains = steps[index..].iter().all(Request::only_prints);
+    match error.kind() {
+        ErrorKind::OutputClosed if only_printing_remains => Ok(()),
+        _ if steps.len() > 1 => Err(error.at(format!("step {}", index + 1))),
+        _ => Err(error),
     }
 }
 

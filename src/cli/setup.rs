@@ -6,7 +6,6 @@ use std::time::Duration;
 use ovate_common::options::Options;
 use ovate_common::{Error, Result};
 use ovate_executor::Limits;
-use tokio::runtime::Runtime;
 
 use super::args::Setup;
 
@@ -45,17 +44,16 @@ impl Setup {
         Limits::new(self.threads, self.memory.map(|size| size.as_u64()))
     }
 
-    /// Sizes this process's thread pools. Call it once.
-    pub(crate) fn runtime(&self) -> Result<Runtime> {
+    /// Sizes this process's thread pools, and runs `work` on them. Call it once.
+    pub(crate) fn block_on(&self, work: impl Future<Output = Result<()>>) -> Result<()> {
         let threads = self.limits().threads;
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads);
         pool.build_global().map_err(Error::failed)?;
         let mut runtime = tokio::runtime::Builder::new_multi_thread();
-        Ok(runtime.worker_threads(threads).enable_all().build()?)
+        let runtime = runtime.worker_threads(threads).enable_all().build()?;
+        let outcome = runtime.block_on(work);
+        // The work that a failed job abandoned gets a moment to remove its temporary files.
+        runtime.shutdown_timeout(Duration::from_secs(10));
+        outcome
     }
-}
-
-/// Gives the work that a failed job abandoned a moment to remove its temporary files.
-pub(crate) fn shut_down(runtime: Runtime) {
-    runtime.shutdown_timeout(Duration::from_secs(10));
 }

@@ -5,13 +5,14 @@
 mod events;
 mod harness;
 
+mod catalogs;
+mod cluster;
 mod commands;
 mod corpus;
 mod crashes;
+mod json;
 mod modes;
 mod partitioning;
 mod pushdown;
-mod json;
-mod catalogs;
 mod quickstart;
 mod sketches;

@@ -28,7 +28,7 @@ pub use plan::{InputPlan, plan};
 
 use self::guard::guarded;
 use self::source::Source;
-use crate::storage::Storage;
+use crate::storage::{Location, Storage};
 use crate::{Error, Result};
 
 /// Some rows of one file, with all that is needed to read them.
@@ -44,6 +44,11 @@ impl InputSplit {
     /// The file, as messages name it.
     pub fn name(&self) -> &str {
         &self.source.name
+    }
+
+    /// Where the file is.
+    pub fn location(&self) -> &Location {
+        &self.source.location
     }
 
     /// The split's share of the file's size.

@@ -29,9 +29,16 @@ pub(super) async fn run(
     let prefix = format!("_unfinished-{id}-");
     let final_name = |n: usize| folder.join(&format!("part-{n:05}-{id}.{}", format.extension()));
 
+    let may_differ = folder.as_path().is_some() && !context.engine.backend.is_in_process();
+    let witness = may_differ.then(|| folder.join(&format!("{prefix}witness")));
+    if let Some(witness) = &witness {
+        context.storage.upload(witness).await?.finish().await?;
+    }
+
     let schema = plan.schema();
     let operation = Operation::Export(Export {
         folder: folder.clone(),
+        witness,
         prefix: prefix.clone(),
         schema: Arc::clone(&schema),
         format,

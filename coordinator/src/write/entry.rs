@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use ovate_common::descriptor::DataSegment;
 use ovate_common::publication::SourceSnapshot;
+use ovate_common::storage::Location;
 use ovate_common::{Error, Result};
 use ovate_executor::operators::WriteTag;
 use tempfile::NamedTempFile;
@@ -51,6 +52,12 @@ impl Entry {
             record,
             _lock: lock,
         })
+    }
+
+    /// Where the record is, if that is a path which other machines may not share.
+    pub(super) fn local_file(&self) -> Option<Location> {
+        let location = self.ledger.as_ref()?.location(self.tag);
+        location.as_path().is_some().then_some(location)
     }
 
     /// Shows that the write is alive until `work` is done.

@@ -27,7 +27,7 @@ use tally::Tally;
 
 pub(crate) async fn run(context: &Context<'_>, write: Write) -> Result<Summary> {
     let (job, stage) = (context.job, write.stage);
-    let write = match job
+    let mut write = match job
         .unless_cancelled(prepare::prepare(context, write))
         .await?
     {
@@ -38,6 +38,7 @@ pub(crate) async fn run(context: &Context<'_>, write: Write) -> Result<Summary> 
         return job.unless_cancelled(write.rehearse(context)).await;
     }
     let mut entry = Entry::open(context, &write.plan.table, write.plan.tag).await?;
+    Arc::make_mut(&mut write.plan).witness = entry.local_file();
     let uploaded = async {
         let (publication, tally) = entry.during(write.build(context)).await?;
         let name = format!("{}-{}.jsonl", publication.table, write.plan.tag);

@@ -109,6 +109,7 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
         table,
         version,
         tag: WriteTag::random(),
+        witness: None,
         layout,
         index_spec: settings.index_spec,
         shard_type: sharding.name.clone(),

@@ -20,6 +20,8 @@ const ROWS_PER_FILE: u64 = 5_000_000;
 pub struct Export {
     /// Where the files go.
     pub folder: Location,
+    /// A file that the coordinator put there, to show that the executors see the same folder.
+    pub witness: Option<Location>,
     /// What each name starts with.
     pub prefix: String,
     /// Their columns.
@@ -47,6 +49,9 @@ impl Operator for Export {
     }
 
     async fn run(&self, mut input: Input, task: &Task) -> Result<()> {
+        if let Some(witness) = &self.witness {
+            task.worker.must_see(witness, &self.folder)?;
+        }
         let mut next = input.next_as(&self.schema).await?;
         while next.is_some() {
             let name = format!("{}{}", self.prefix, Uuid::new_v4().simple());

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use datafusion::arrow::datatypes::SchemaRef;
-use ovate_common::input::{self, InputSplit, ReadRequest};
+use ovate_common::input::{InputSplit, ReadRequest};
 use ovate_common::{Error, Result};
 use serde::{Deserialize, Serialize};
 
@@ -48,8 +48,7 @@ impl Operator for FileScan {
             batch_size: self.batch_size,
         };
         for split in input.work::<InputSplit>().await? {
-            let open = || input::read(&split, &request, &task.storage);
-            let mut batches = task.worker.compute(open).await?;
+            let mut batches = task.open_split(&split, &request).await?;
             while let Some(batch) = task.pull(&mut batches).await? {
                 if let Some(bad) = batch.bad.first() {
                     return Err(Error::failed(&bad.reason).at(&bad.place));

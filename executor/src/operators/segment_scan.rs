@@ -71,7 +71,10 @@ pub struct SegmentWork {
 impl SegmentWork {
     /// Opens the segment, and names it in any error.
     pub async fn open(&self, storage: &Storage) -> Result<Segment> {
-        let opened = storage.open_segment(&self.load_spec).await;
+        self.named(storage.open_segment(&self.load_spec).await)
+    }
+
+    fn named(&self, opened: Result<Segment>) -> Result<Segment> {
         let segment = opened.map_err(|error| error.at(format!("segment `{}`", self.name)))?;
         Ok(segment.named(&self.name))
     }
@@ -109,10 +112,10 @@ impl Operator for SegmentScan {
     async fn run(&self, input: Input, task: &Task) -> Result<()> {
         let work: Vec<SegmentWork> = input.work().await?;
         let opening = stream::iter(work).map(|work| {
-            let storage = task.storage.clone();
-            AbortOnDropHandle::new(tokio::spawn(
-                async move { (work.open(&storage).await, work) },
-            ))
+            let task = task.clone();
+            AbortOnDropHandle::new(tokio::spawn(async move {
+                (work.named(task.open_segment(&work.load_spec).await), work)
+            }))
         });
         // The next segment is fetched while this one is decoded, unless it may not be needed.
         let mut opened = opening.buffered(if self.limit.is_some() { 1 } else { 2 });

@@ -45,7 +45,7 @@ impl Operator for Verify {
 
     async fn run(&self, input: Input, task: &Task) -> Result<()> {
         for (name, descriptor) in input.work::<(String, DataSegment)>().await? {
-            let opened = task.storage.open_segment(&descriptor.load_spec).await;
+            let opened = task.open_segment(&descriptor.load_spec).await;
             let rows = opened.as_ref().ok().map(|it| it.num_rows() as u64);
             let check = || check(&opened?, &descriptor, task.worker.plugins());
             let problem = match task.worker.compute(check).await {

@@ -40,7 +40,7 @@ use table::TableBuffer;
 /// the result. After an error the builder must be dropped, since it may have lost rows.
 pub struct SegmentBuilder {
     shape: Shape,
-    
+
     interval: Interval,
     buffer: TableBuffer,
     spilled: Option<Runs>,
@@ -53,7 +53,7 @@ impl SegmentBuilder {
         Ok(Self {
             buffer: TableBuffer::new(&shape),
             shape,
-            
+
             interval,
             spilled: None,
         })
@@ -118,7 +118,7 @@ impl SegmentBuilder {
         let shape = &self.shape;
         let output = Output {
             shape,
-            
+
             index_spec,
             interval: self.interval,
         };

@@ -38,7 +38,7 @@ pub struct BuiltSegment {
 /// Writes the segments of one time chunk.
 pub(super) struct Output<'a> {
     pub(super) shape: &'a Shape,
-    
+
     pub(super) index_spec: &'a IndexSpec,
     pub(super) interval: Interval,
 }
@@ -129,7 +129,9 @@ fn dimension_data(dimension: &Dimension, rows: &Selection) -> Result<ColumnData>
     let spec = &dimension.spec;
     if let Column::Strings(strings) = &rows.column {
         let bitmap_index = spec.create_bitmap_index.unwrap_or(true);
-        return Ok(ColumnData::String(strings.to_data(&rows.rows, bitmap_index)?));
+        return Ok(ColumnData::String(
+            strings.to_data(&rows.rows, bitmap_index)?,
+        ));
     }
     if !dimension.is_nested() {
         return plain_data(&dimension.column_type, &rows.to_arrow()?);

@@ -15,19 +15,26 @@ pub(super) struct Shape {
     /// The time and the dimensions, in the order that they sort rows.
     pub(super) sort_order: Vec<usize>,
     measures: Vec<Measure>,
-/// For each metric, its type if its values are to be made compact.
-compactors: Vec<Option<Arc<dyn ComplexType>>>,
+    /// For each metric, its type if its values are to be made compact.
+    compactors: Vec<Option<Arc<dyn ComplexType>>>,
 }
 
 impl Shape {
     pub(super) fn new(layout: &Layout, extensions: &Extensions) -> Result<Self> {
         let mut sort_order: Vec<_> = (1..=layout.dimensions.len()).collect();
         sort_order.insert(layout.time_position.min(sort_order.len()), 0);
-        let compactors = layout.metrics.iter().map(|metric| match &metric.column_type {
-ColumnType::Complex(name) if layout.spec.compact_sketches => extensions.complex_type(name).cloned(),
-_ => None,
-});
-Ok(Self { compactors: compactors.collect(), layout: layout.clone(),
+        let compactors = layout
+            .metrics
+            .iter()
+            .map(|metric| match &metric.column_type {
+                ColumnType::Complex(name) if layout.spec.compact_sketches => {
+                    extensions.complex_type(name).cloned()
+                }
+                _ => None,
+            });
+        Ok(Self {
+            compactors: compactors.collect(),
+            layout: layout.clone(),
             schema: layout.stored_schema(),
             sort_order,
             measures: Measure::all(layout, extensions)?,
@@ -56,10 +63,10 @@ Ok(Self { compactors: compactors.collect(), layout: layout.clone(),
     }
 
     pub(super) fn compactor(&self, column: usize) -> Option<&dyn ComplexType> {
-self.compactors[self.metric_index(column)?].as_deref()
-}
+        self.compactors[self.metric_index(column)?].as_deref()
+    }
 
-pub(super) fn buffer(&self, column: usize) -> ColumnBuffer {
+    pub(super) fn buffer(&self, column: usize) -> ColumnBuffer {
         let kind = self.dimension(column).map(|dimension| dimension.kind);
         ColumnBuffer::new(self.field(column), kind == Some(DimensionType::String))
     }

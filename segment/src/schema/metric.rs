@@ -64,10 +64,10 @@ impl AggregatorSpec {
     }
 
     pub(super) fn filter_columns(&self) -> impl Iterator<Item = &str> {
-self.filters().flat_map(Filter::columns)
-}
+        self.filters().flat_map(Filter::columns)
+    }
 
-/// The columns whose values are aggregated.
+    /// The columns whose values are aggregated.
     pub(super) fn value_columns(&self) -> impl Iterator<Item = &str> {
         let named = COLUMN_KEYS.iter().filter_map(|key| self.json.get(*key));
         named

@@ -185,9 +185,11 @@ impl<'a> Resolver<'a> {
         let listed = spec.dimensions_spec.dimensions.iter().map(|d| &*d.name);
         let aggregated = spec.metrics_spec.iter().flat_map(|m| m.value_columns());
         // Druid also passes over a column that is only filtered on. Without its spec, none is lost.
-let filtered = spec.metrics_spec.iter().filter(|_| !spec.infer_types);
-let filtered = filtered.flat_map(AggregatorSpec::filter_columns);
-let used = listed.chain(aggregated).chain(filtered)
+        let filtered = spec.metrics_spec.iter().filter(|_| !spec.infer_types);
+        let filtered = filtered.flat_map(AggregatorSpec::filter_columns);
+        let used = listed
+            .chain(aggregated)
+            .chain(filtered)
             .chain([&*spec.timestamp_spec.column]);
         let mut taken: HashSet<String> = used
             .filter_map(|name| self.layout.sources.get(name).cloned())

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::arrow::json::LineDelimitedWriter;
-use ovate_common::input::{self, InputSplit, ReadRequest};
+use ovate_common::input::{InputSplit, ReadRequest};
 use ovate_common::{Error, Result};
 use ovate_segment::Ingester;
 use serde::{Deserialize, Serialize};
@@ -52,8 +52,7 @@ pub(super) async fn files(
     };
     let mut intake = Intake::new(plan, sink, task)?;
     for split in input.work::<InputSplit>().await? {
-        let open = || input::read(&split, &request, &task.storage);
-        let mut batches = task.worker.compute(open).await?;
+        let mut batches = task.open_split(&split, &request).await?;
         intake.file = (split.file_index as u32, split.name().to_string());
         while let Some(mut batch) = task.pull(&mut batches).await? {
             let unreadable = std::mem::take(&mut batch.bad);

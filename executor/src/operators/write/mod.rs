@@ -152,6 +152,10 @@ impl Operator for Write {
 
     async fn run(&self, input: Input, task: &Task) -> Result<()> {
         let plan = &self.plan;
+        if let Some(witness) = &plan.witness {
+            task.worker
+                .must_see(witness, &task.storage.segment_root()?)?;
+        }
         let mut sink: Box<dyn RowSink> = match &self.sink {
             Sink::Survey(columns) => Box::new(survey::Sampler::new(plan, columns, task)),
             Sink::Shuffle => Box::new(shuffle::Sender::new(plan, task)),

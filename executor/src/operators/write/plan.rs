@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use ovate_common::descriptor::ShardSpec;
 use ovate_common::shard::Buckets;
-use ovate_common::storage::SegmentPlace;
+use ovate_common::storage::{Location, SegmentPlace};
 use ovate_segment::time::Interval;
 use ovate_segment::{IndexSpec, Layout};
 use serde::{Deserialize, Serialize};
@@ -20,6 +20,8 @@ pub struct WritePlan {
     pub version: String,
     /// Marks its files.
     pub tag: WriteTag,
+    /// A file that the coordinator put in deep storage, to show that the executors see the same.
+    pub witness: Option<Location>,
     /// The columns and the rollup.
     pub layout: Layout,
     /// The encodings.

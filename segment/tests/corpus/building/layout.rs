@@ -84,13 +84,13 @@ fn discovery_skips_the_time_metrics_their_fields_and_exclusions() {
 
 #[test]
 fn a_column_that_is_only_filtered_on_is_skipped_only_in_a_druid_spec() {
-let filter = json!({"type": "null", "column": "flag"});
-let metric = json!({"type": "filtered", "filter": filter, "aggregator": sum_of("n")[0]});
-let mut schema = data_schema(json!({"metricsSpec": [metric]}));
-let input = input(&["flag", "n"]);
-assert!(resolve(&schema, &input).unwrap().dimensions().is_empty());
-schema.infer_types = true;
-assert_eq!(resolve(&schema, &input).unwrap().dimensions(), ["flag"]);
+    let filter = json!({"type": "null", "column": "flag"});
+    let metric = json!({"type": "filtered", "filter": filter, "aggregator": sum_of("n")[0]});
+    let mut schema = data_schema(json!({"metricsSpec": [metric]}));
+    let input = input(&["flag", "n"]);
+    assert!(resolve(&schema, &input).unwrap().dimensions().is_empty());
+    schema.infer_types = true;
+    assert_eq!(resolve(&schema, &input).unwrap().dimensions(), ["flag"]);
 }
 
 #[test]

@@ -1,0 +1,202 @@
+//! Runs plans on executors, through an embedded Ballista scheduler.
+
+mod members;
+mod plan;
+mod results;
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use async_trait::async_trait;
+use ballista_core::JobId;
+use ballista_core::extension::SessionConfigExt;
+use ballista_core::serde::protobuf::scheduler_grpc_server::SchedulerGrpcServer;
+use ballista_scheduler::cluster::BallistaCluster;
+use ballista_scheduler::config::{SchedulerConfig, TaskDistributionPolicy};
+use ballista_scheduler::scheduler_process::create_scheduler;
+use ballista_scheduler::scheduler_server::SchedulerServer;
+use datafusion::execution::SendableRecordBatchStream;
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::prelude::{SessionConfig, SessionContext};
+use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
+use ovate_common::{Error, Result};
+use ovate_executor::process::for_cluster;
+use ovate_executor::{Inventory, PlanCodec, Worker};
+use ovate_proto::connection::MAX_MESSAGE_BYTES;
+use tokio::time::Instant;
+
+use self::members::Member;
+use self::plan::{Phase, RunningPlan};
+use crate::backend::Backend;
+use crate::job::JobContext;
+
+type Scheduler = SchedulerServer<LogicalPlanNode, PhysicalPlanNode>;
+
+/// How long a job waits while the cluster has no executor.
+const EXECUTOR_WAIT: Duration = Duration::from_secs(30);
+
+/// How often the scheduler's state is looked at. Its own notifications can be dropped.
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
+
+/// A stage has more tasks than the cluster has slots, so that slow tasks even out and an
+/// executor that joins finds some left.
+const TASKS_PER_SLOT: usize = 4;
+
+/// The executors, and the plans that they are running. Clones share them.
+#[derive(Clone)]
+pub(crate) struct Cluster {
+    scheduler: Scheduler,
+    worker: Arc<Worker>,
+    members: Arc<Mutex<HashMap<String, Member>>>,
+    plans: Arc<Mutex<HashMap<JobId, Phase>>>,
+}
+
+impl Cluster {
+    /// Plans are made with `worker`, and nothing runs on it.
+    pub(crate) async fn start(worker: Arc<Worker>) -> Result<Self> {
+        let codec = PlanCodec::new(Arc::clone(&worker));
+        let config = SchedulerConfig {
+            task_distribution: TaskDistributionPolicy::RoundRobin,
+            override_physical_codec: Some(Arc::new(codec)),
+            grpc_client_max_message_size: MAX_MESSAGE_BYTES as u32,
+            // Executors beat once a second, draining ones too.
+            executor_timeout_seconds: 30,
+            executor_termination_grace_period: 5,
+            // A result is deleted when it has been read, however long that takes.
+            finished_job_data_clean_up_interval_seconds: 0,
+            finished_job_state_clean_up_interval_seconds: 60,
+            ..SchedulerConfig::default()
+        };
+        let started = async {
+            let state = BallistaCluster::new_from_config(&config).await?;
+            create_scheduler(state, Arc::new(config)).await
+        };
+        Ok(Self {
+            scheduler: started.await.map_err(Error::failed)?,
+            worker,
+            members: Arc::default(),
+            plans: Arc::default(),
+        })
+    }
+
+    /// Ballista's own service, which takes executors' heartbeats and task statuses.
+    pub(crate) fn scheduler_service(&self) -> SchedulerGrpcServer<Scheduler> {
+        SchedulerGrpcServer::new(self.scheduler.clone())
+            .max_decoding_message_size(MAX_MESSAGE_BYTES)
+    }
+}
+
+#[async_trait]
+impl Backend for Cluster {
+    fn worker(&self) -> &Arc<Worker> {
+        &self.worker
+    }
+
+    async fn executors(&self, job: &JobContext) -> Result<Vec<Inventory>> {
+        let deadline = Instant::now() + EXECUTOR_WAIT;
+        let mut inventories = self.inventories().await;
+        if inventories.is_empty() {
+            job.warn("the cluster has no executor; waiting for one")
+                .await;
+        }
+        while inventories.is_empty() {
+            if Instant::now() > deadline {
+                return Err(no_executor());
+            }
+            tokio::time::sleep(POLL_INTERVAL).await;
+            inventories = self.inventories().await;
+        }
+        Ok(inventories)
+    }
+
+    async fn session_config(&self) -> Result<SessionConfig> {
+        let slots: usize = self
+            .active_members()
+            .iter()
+            .map(|member| member.slots)
+            .sum();
+        let tasks = slots.max(2) * TASKS_PER_SLOT;
+        Ok(for_cluster(SessionConfig::new()).with_target_partitions(tasks))
+    }
+
+    async fn execute(
+        &self,
+        plan: Arc<dyn ExecutionPlan>,
+        session: &SessionContext,
+        job: &JobContext,
+    ) -> Result<SendableRecordBatchStream> {
+        let schema = plan.schema();
+        // The name travels with each task, for the executors' logs.
+        let config = session.copied_config().with_ballista_job_name(job.id());
+        let mut running = RunningPlan::submit(self, plan, config, job).await?;
+        let parts = running.wait(job).await?;
+        Ok(results::stream(schema, parts, running))
+    }
+}
+
+fn no_executor() -> Error {
+    Error::failed(format!(
+        "the cluster has had no executor for {} seconds; start one with \
+         `ovate executor --coordinator URL`",
+        EXECUTOR_WAIT.as_secs()
+    ))
+}
+
+/// No code panics while it holds one of these locks, and each change under them is one call.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+#[cfg(test)]
+mod tests {
+    use ballista_scheduler::state::task_builder::restrict_plan_to_partitions;
+    use datafusion::arrow::array::RecordBatch;
+    use datafusion::arrow::datatypes::SchemaRef;
+    use datafusion::execution::TaskContext;
+    use datafusion::physical_plan::collect;
+    use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+    use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
+    use ovate_executor::records;
+
+    use super::*;
+
+    #[derive(Debug)]
+    struct OneBatch(RecordBatch);
+
+    impl PartitionStream for OneBatch {
+        fn schema(&self) -> &SchemaRef {
+            self.0.schema_ref()
+        }
+
+        fn execute(&self, _: Arc<TaskContext>) -> SendableRecordBatchStream {
+            let batches = futures::stream::iter([Ok(self.0.clone())]);
+            Box::pin(RecordBatchStreamAdapter::new(self.0.schema(), batches))
+        }
+    }
+
+    /// What the task for the leaf's second partition would read.
+    async fn second_task_reads(leaf: Arc<dyn ExecutionPlan>) -> Vec<u32> {
+        let task = restrict_plan_to_partitions(leaf, &[1]).unwrap();
+        let batches = collect(task, Arc::default()).await.unwrap();
+        let mut work: Vec<u32> = batches
+            .iter()
+            .flat_map(|it| records::decode(it).unwrap())
+            .collect();
+        work.sort_unstable();
+        work
+    }
+
+    #[tokio::test]
+    async fn every_task_would_read_all_of_a_custom_leaf_so_work_is_dealt_in_a_table() {
+        let work = [10, 20, 30];
+        let batches = work.map(|item| records::encode(&[item]).unwrap());
+        let schema = batches[0].schema();
+        let partitions = batches.map(|it| Arc::new(OneBatch(it)) as Arc<dyn PartitionStream>);
+        let custom = StreamingTableExec::try_new(schema, partitions.into(), None, [], false, None);
+        assert_eq!(second_task_reads(Arc::new(custom.unwrap())).await, work);
+
+        let dealt = records::deal(&work, 3, |_| 1).unwrap();
+        assert_eq!(second_task_reads(dealt).await, [20]);
+    }
+}

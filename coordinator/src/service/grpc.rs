@@ -1,0 +1,170 @@
+//! The job service's calls, and who may make them.
+
+use std::cmp::Reverse;
+use std::sync::Arc;
+
+use futures::stream::{self, BoxStream};
+use futures::{Stream, StreamExt};
+use ovate_common::{Error, ErrorKind};
+use ovate_proto::connection::{VERSION, VERSION_HEADER};
+use ovate_proto::job_event::Event;
+use ovate_proto::{
+    Failure, GreetRequest, Greeting, JobEvent, JobList, JobRequest, JobState, JobStatus,
+    ListRequest, Submission, jobs_server,
+};
+use tonic::{Request, Response, Status};
+
+use super::jobs::{Accepted, Job, Jobs};
+
+type Reply<T> = Result<Response<T>, Status>;
+
+/// Admits a client of the same major and minor version. An older coordinator would ignore, in
+/// silence, the fields that a newer client has.
+pub(super) fn admit_client(request: Request<()>) -> Result<Request<()>, Status> {
+    let release = |version| str::split(version, '.').take(2);
+    match version_of(&request) {
+        theirs if release(theirs).eq(release(VERSION)) => Ok(request),
+        theirs => Err(incompatible("client", theirs)),
+    }
+}
+
+/// Admits an executor of exactly this version: plans travel in no stable form.
+pub(super) fn admit_executor(request: Request<()>) -> Result<Request<()>, Status> {
+    match version_of(&request) {
+        VERSION => Ok(request),
+        theirs => Err(incompatible("executor", theirs)),
+    }
+}
+
+fn version_of(request: &Request<()>) -> &str {
+    let header = request.metadata().get(VERSION_HEADER);
+    header
+        .and_then(|value| value.to_str().ok())
+        .unwrap_or("unknown")
+}
+
+fn incompatible(caller: &str, version: &str) -> Status {
+    Status::failed_precondition(format!(
+        "this {caller} is of version {version}, and the coordinator of version {VERSION}; \
+         use Ovate {VERSION} for both"
+    ))
+}
+
+pub(super) struct JobService(pub(super) Arc<Jobs>);
+
+impl JobService {
+    async fn find(&self, request: Request<JobRequest>) -> Result<Job, Status> {
+        let id = request.into_inner().id;
+        self.0.get(&id).await.ok_or_else(|| {
+            Status::not_found(format!(
+                "the coordinator has no job `{id}`; `ovate jobs` lists them"
+            ))
+        })
+    }
+}
+
+#[tonic::async_trait]
+impl jobs_server::Jobs for JobService {
+    type RunStream = BoxStream<'static, Result<JobEvent, Status>>;
+    type WatchStream = BoxStream<'static, Result<JobStatus, Status>>;
+
+    async fn greet(&self, _: Request<GreetRequest>) -> Reply<Greeting> {
+        Ok(Response::new(Greeting {
+            version: VERSION.into(),
+        }))
+    }
+
+    async fn run(&self, request: Request<Submission>) -> Reply<Self::RunStream> {
+        let accepted = self.0.accept(request.into_inner(), true).await;
+        let Accepted { job, events } = accepted.map_err(refusal)?;
+        let events = events.unwrap_or_else(|| replay(job).boxed());
+        Ok(Response::new(
+            events
+                .map(|event| Ok(JobEvent { event: Some(event) }))
+                .boxed(),
+        ))
+    }
+
+    async fn submit(&self, request: Request<Submission>) -> Reply<JobStatus> {
+        let accepted = self.0.accept(request.into_inner(), false).await;
+        Ok(Response::new(accepted.map_err(refusal)?.job.status()))
+    }
+
+    async fn watch(&self, request: Request<JobRequest>) -> Reply<Self::WatchStream> {
+        let job = self.find(request).await?;
+        Ok(Response::new(statuses(&job).map(Ok).boxed()))
+    }
+
+    async fn status(&self, request: Request<JobRequest>) -> Reply<JobStatus> {
+        Ok(Response::new(self.find(request).await?.status()))
+    }
+
+    async fn list(&self, request: Request<ListRequest>) -> Reply<JobList> {
+        let brief = |job: &Job| JobStatus {
+            warnings: Vec::new(),
+            summaries: Vec::new(),
+            ..job.status()
+        };
+        let mut jobs: Vec<_> = self.0.all().await.iter().map(brief).collect();
+        jobs.sort_by_key(|job| Reverse(job.submitted_at));
+        if let limit @ 1.. = request.into_inner().limit {
+            jobs.truncate(limit as usize);
+        }
+        Ok(Response::new(JobList { jobs }))
+    }
+
+    async fn cancel(&self, request: Request<JobRequest>) -> Reply<JobStatus> {
+        let job = self.find(request).await?;
+        job.cancel();
+        Ok(Response::new(ended(&job).await))
+    }
+}
+
+fn refusal(error: Error) -> Status {
+    match error.kind() {
+        ErrorKind::Usage => Status::invalid_argument(error.to_string()),
+        ErrorKind::Transient => Status::unavailable(error.to_string()),
+        _ => Status::internal(error.to_string()),
+    }
+}
+
+/// The job's status now and after each change, up to its last.
+fn statuses(job: &Job) -> impl Stream<Item = JobStatus> + use<> {
+    let mut changes = job.changes();
+    changes.mark_changed();
+    stream::unfold(Some(changes), |changes| async {
+        let mut changes = changes?;
+        changes.changed().await.ok()?;
+        let status = changes.borrow_and_update().status.clone()?;
+        let running = status.state() == JobState::Running;
+        Some((status, running.then_some(changes)))
+    })
+}
+
+async fn ended(job: &Job) -> JobStatus {
+    statuses(job).for_each(async |_| {}).await;
+    job.status()
+}
+
+/// The events for a repeated submission: how the first one ends.
+fn replay(job: Job) -> impl Stream<Item = Event> {
+    let id = job.status().id;
+    let notice = format!("job `{id}` was submitted before, and is not run again");
+    let outcome = async move {
+        let mut status = ended(&job).await;
+        let mut events = Vec::new();
+        if !job.returned_rows() {
+            events.extend(status.summaries.iter().cloned().map(Event::Summary));
+        } else if status.failure.is_none() {
+            status.failure = Some(Failure {
+                message: format!(
+                    "job `{id}` has succeeded, but its rows are not kept; use a new id to get them"
+                ),
+                usage: false,
+            });
+        }
+        events.push(Event::Ended(status));
+        stream::iter(events)
+    };
+    stream::iter([Event::Warning(notice)]).chain(stream::once(outcome).flatten())
+}

@@ -1,0 +1,198 @@
+//! A cluster gives what one process gives.
+
+use std::collections::BTreeSet;
+use std::fs;
+
+use super::harness::{Cluster, corpus, eventually, files_in, sorted};
+
+#[test]
+fn both_executors_build_segments_and_each_row_reads_back_once() {
+    let cluster = Cluster::of_two();
+    cluster.write_hourly(&["--job-id", "hourly"]).ok();
+
+    for executor in &cluster.executors {
+        let of_the_job = executor
+            .lines("task finished")
+            .into_iter()
+            .map(|line| line["span"].clone());
+        let stages: BTreeSet<_> = of_the_job
+            .filter(|task| task["job"] == "hourly")
+            .map(|task| task["stage"].as_u64())
+            .collect();
+        assert!(stages.contains(&Some(2)), "it built nothing: {stages:?}");
+    }
+    // 24 segments on two slots: a scan that Ballista could not slice would repeat rows.
+    cluster.assert_holds_druids_rows();
+    cluster.run(&["verify", "--table", "t"]).ok();
+
+    let no_files_are_left = || {
+        files_in(&cluster.path("executor-0"))
+            .is_empty()
+            .then_some(())
+    };
+    eventually("shuffle files and results to be deleted", no_files_are_left);
+}
+
+#[test]
+fn queries_give_what_they_give_in_process() {
+    let cluster = Cluster::of_two();
+    cluster.write_hourly(&[]).ok();
+    fs::write(
+        cluster.path("names.csv"),
+        "few,name\n-7,minus seven\n3,three\n99,unused\n",
+    )
+    .unwrap();
+    let both = |args: &[&str]| {
+        let args = [args, &["--format", "jsonl"]].concat();
+        let lines = |text: String| text.lines().map(str::to_owned).collect::<Vec<_>>();
+        let in_process = lines(cluster.run_in_process(&args).ok());
+        assert!(!in_process.is_empty(), "{args:?}");
+        (lines(cluster.run(&args).ok()), in_process)
+    };
+
+    let (segment, nested) = (
+        corpus("segments/plain-lz4/index.zip"),
+        corpus("segments/auto-lz4/index.zip"),
+    );
+    let sketches = corpus("segments/rollup-sketches/index.zip");
+    for ordered in [
+        &["read", &segment][..],
+        &["read", &nested],
+        &["read", &sketches, "-o", "reader.finalize=true"],
+        &["read", &segment, "--limit", "7"],
+        &[
+            "sql",
+            "SELECT __time, word FROM t ORDER BY __time DESC, word LIMIT 30 OFFSET 5",
+        ],
+        &["sql", "SELECT __time FROM t ORDER BY __time"],
+        &[
+            "sql",
+            "SELECT count(*), min(price), count(DISTINCT word) FROM t",
+        ],
+        &["sql", "SELECT count(*) FROM (SELECT * FROM t LIMIT 1000)"],
+        &["sql", "SELECT 1 + 1 AS two"],
+    ] {
+        let (on_cluster, in_process) = both(ordered);
+        assert!(on_cluster == in_process, "{ordered:?}");
+    }
+    for unordered in [
+        &["read", "--table", "t", "--columns", "tags,price,__time"][..],
+        &[
+            "read",
+            "--table",
+            "t",
+            "--where",
+            "few = -7 AND word LIKE 'w1%'",
+        ],
+        &[
+            "read",
+            "--table",
+            "t",
+            "--interval",
+            "2024-02-29T03:30/2024-02-29T05:15",
+        ],
+        &[
+            "sql",
+            "SELECT few, count(*), sum(narrow) FROM t GROUP BY few",
+        ],
+        &[
+            "sql",
+            "SELECT name, count(word) FROM 'names.csv' LEFT JOIN t USING (few) GROUP BY 1",
+        ],
+        &[
+            "sql",
+            "SELECT a.few, count(*) FROM t a JOIN t b ON a.__time = b.__time GROUP BY 1",
+        ],
+        &[
+            "sql",
+            "SELECT word FROM t WHERE narrow = (SELECT max(narrow) FROM t)",
+        ],
+        &[
+            "sql",
+            "SELECT name FROM 'names.csv' WHERE few NOT IN (SELECT few FROM t WHERE few < 0)",
+        ],
+        &[
+            "sql",
+            "SELECT few FROM t WHERE price > 0 UNION ALL SELECT few FROM 'names.csv'",
+        ],
+        &[
+            "sql",
+            "SELECT few, rank() OVER (PARTITION BY few ORDER BY __time) FROM t",
+        ],
+    ] {
+        let (on_cluster, in_process) = both(unordered);
+        assert!(sorted(on_cluster) == sorted(in_process), "{unordered:?}");
+    }
+
+    let (limited, _) = both(&["read", "--table", "t", "--limit", "1234"]);
+    assert_eq!(limited.into_iter().collect::<BTreeSet<_>>().len(), 1234);
+    let none = [
+        "read",
+        "--table",
+        "t",
+        "--where",
+        "few = 12345",
+        "--format",
+        "csv",
+    ];
+    assert_eq!(cluster.run(&none).ok(), cluster.run_in_process(&none).ok());
+}
+
+#[test]
+fn executors_fill_a_folder_and_the_client_writes_one_file() {
+    let cluster = Cluster::of_two();
+    cluster.write_hourly(&[]).ok();
+    cluster
+        .run(&["read", "--table", "t", "--output", "export/"])
+        .ok();
+    cluster
+        .run(&["read", "--table", "t", "--output", "one.parquet"])
+        .ok();
+
+    assert!(files_in(&cluster.path("export")).len() > 1);
+    for source in ["export/", "one.parquet"] {
+        let query = format!("SELECT count(*) AS n FROM '{source}'");
+        let counted = cluster
+            .run_in_process(&["sql", &query, "--format", "jsonl"])
+            .rows();
+        assert_eq!(counted[0]["n"], 9000, "{source}");
+    }
+}
+
+#[test]
+fn a_reindex_into_range_shards_keeps_every_row() {
+    let cluster = Cluster::of_two();
+    let query = format!("SELECT * FROM '{}'", corpus("segments/plain-lz4/index.zip"));
+    let range = [
+        "-o",
+        "writer.shardSpecType=range",
+        "-o",
+        "writer.partitionDimensions=word",
+    ];
+    let write = [
+        "write",
+        "--query",
+        &query,
+        "--table",
+        "r",
+        "-o",
+        "writer.targetRowsPerSegment=2000",
+    ];
+    cluster.run(&[&write[..], &range].concat()).ok();
+
+    assert!(
+        cluster
+            .run(&["segments", "--table", "r", "--format", "jsonl"])
+            .rows()
+            .len()
+            > 2
+    );
+    cluster.run(&["verify", "--table", "r"]).ok();
+    let written = cluster
+        .run(&["read", "--table", "r", "--format", "jsonl"])
+        .ok();
+    let source = cluster
+        .run_in_process(&["sql", &query, "--format", "jsonl"])
+        .ok();
+    assert!(sorted(written.lines()) == sorted(source.lines()));
+}
