@@ -124,8 +124,19 @@ impl<'a> Context<'a> {
     pub(crate) async fn executors(&self) -> Result<&[Inventory]> {
         let ask = || async {
             let executors = self.engine.backend.executors(self.job).await?;
-            for (_, provider) in self.options.for_executors().providers() {
-                Plugin::ConfigProvider.require(&provider, &executors)?;
+            let options = self.options.for_executors();
+            for (key, provider) in options.providers() {
+                // A plugin's own setting may be an object whose `type` is no provider's name.
+                let is_provider = self
+                    .engine
+                    .plugins
+                    .providers
+                    .names()
+                    .any(|it| it == provider)
+                    || executors.iter().any(|it| it.providers.contains(&provider));
+                if is_provider || !key.starts_with("plugin.") {
+                    Plugin::ConfigProvider.require(&provider, &executors)?;
+                }
             }
             Ok::<_, Error>(executors)
         };

@@ -276,7 +276,8 @@ impl Options {
     pub fn providers(&self) -> impl Iterator<Item = (&str, String)> {
         self.entries
             .iter()
-            .filter(|(_, entry)| entry.key.kind == Kind::Secret && !entry.key.inert)
+            .filter(|(_, entry)| !entry.key.inert)
+            .filter(|(name, entry)| entry.key.kind == Kind::Secret || in_section(name, "plugin"))
             .filter_map(|(name, entry)| {
                 Some((name.as_str(), crate::provider::provider_name(&entry.value)?))
             })

@@ -14,7 +14,7 @@ use tracing::info;
 use super::{Cluster, POLL_INTERVAL, lock};
 
 /// An executor, as it announced itself.
-#[derive(Clone)]
+#[derive(Debug, Clone)]
 pub(super) struct Member {
     id: String,
     pub(super) slots: usize,
@@ -102,9 +102,12 @@ impl Members for Cluster {
 
     async fn drain(&self, request: Request<DrainRequest>) -> Result<Response<Drained>, Status> {
         let executor = request.into_inner().executor_id;
-        info!(%executor, "an executor is draining");
         // It stays active until its next heartbeat says otherwise.
-        while self.is_active(&executor) || self.needs(&executor).await {
+        while self.is_active(&executor) {
+            tokio::time::sleep(POLL_INTERVAL).await;
+        }
+        info!(%executor, "an executor is draining");
+        while self.needs(&executor).await {
             tokio::time::sleep(POLL_INTERVAL).await;
         }
         Ok(Response::new(Drained {}))

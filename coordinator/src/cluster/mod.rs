@@ -3,6 +3,7 @@
 mod members;
 mod plan;
 mod results;
+mod slots;
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -28,6 +29,7 @@ use tokio::time::Instant;
 
 use self::members::Member;
 use self::plan::{Phase, RunningPlan};
+use self::slots::FreeSlots;
 use crate::backend::Backend;
 use crate::job::JobContext;
 
@@ -56,8 +58,10 @@ impl Cluster {
     /// Plans are made with `worker`, and nothing runs on it.
     pub(crate) async fn start(worker: Arc<Worker>) -> Result<Self> {
         let codec = PlanCodec::new(Arc::clone(&worker));
+        let members = Arc::default();
+        let free_slots = Arc::new(FreeSlots(Arc::clone(&members)));
         let config = SchedulerConfig {
-            task_distribution: TaskDistributionPolicy::RoundRobin,
+            task_distribution: TaskDistributionPolicy::Custom(free_slots),
             override_physical_codec: Some(Arc::new(codec)),
             grpc_client_max_message_size: MAX_MESSAGE_BYTES as u32,
             // Executors beat once a second, draining ones too.
@@ -75,7 +79,7 @@ impl Cluster {
         Ok(Self {
             scheduler: started.await.map_err(Error::failed)?,
             worker,
-            members: Arc::default(),
+            members,
             plans: Arc::default(),
         })
     }

@@ -56,7 +56,7 @@ impl ExecutionEngine for TaskRunner {
         let state = Arc::new(TaskState {
             span,
             ended: CancellationToken::new(),
-            lost_input: OnceLock::new(),
+            failure: OnceLock::new(),
         });
         let watched = |input: Arc<dyn ExecutionPlan>| -> Arc<dyn ExecutionPlan> {
             Arc::new(WatchedExec {
@@ -99,9 +99,8 @@ impl ExecutionEngine for TaskRunner {
 struct TaskState {
     span: Span,
     ended: CancellationToken,
-    /// A shuffle file that could not be fetched. Ballista makes it again if it gets its own
-    /// error back, which our operators would have put into words.
-    lost_input: OnceLock<Arc<DataFusionError>>,
+    /// The first error, before Ballista's writer or our operators put it into words.
+    failure: OnceLock<Arc<DataFusionError>>,
 }
 
 #[derive(Debug)]
@@ -113,11 +112,13 @@ struct Task {
 
 impl Task {
     fn report(&self, error: DataFusionError) -> DataFusionError {
-        let error = from_datafusion(error);
+        let first = self.state.failure.get_or_init(|| Arc::new(error));
+        let error = from_datafusion(first.into());
         warn!(%error, "task failed");
-        match self.state.lost_input.get() {
-            Some(lost) => lost.into(),
-            None => for_the_wire(&error.at(format_args!("executor {}", self.address))),
+        // Ballista makes a lost shuffle file again if it gets its own error back.
+        match is_lost_shuffle_file(first) {
+            true => first.into(),
+            false => for_the_wire(&error.at(format_args!("executor {}", self.address))),
         }
     }
 }
@@ -153,7 +154,7 @@ impl fmt::Display for Task {
     }
 }
 
-/// Passes its input on, notes a lost shuffle file, and drops the input once the task has ended.
+/// Passes its input on, notes its failure, and drops the input once the task has ended.
 #[derive(Debug, Clone)]
 struct WatchedExec {
     input: Arc<dyn ExecutionPlan>,
@@ -207,10 +208,9 @@ impl ExecutionPlan for WatchedExec {
             let next = async move {
                 match state.ended.run_until_cancelled(input.next()).await {
                     Some(Some(Ok(batch))) => Ok(Some((batch, (input, state)))),
-                    Some(Some(Err(error))) if is_lost_shuffle_file(&error) => {
-                        Err(state.lost_input.get_or_init(|| Arc::new(error)).into())
+                    Some(Some(Err(error))) => {
+                        Err(state.failure.get_or_init(|| Arc::new(error)).into())
                     }
-                    Some(Some(Err(error))) => Err(error),
                     Some(None) => Ok(None),
                     None => {
                         info!("task stopped");

@@ -13,14 +13,16 @@ use tonic::transport::server::TcpIncoming;
 use tonic::{Code, Request, Status};
 
 use super::faults::{FAULTY, Gate};
-use super::harness::{Build, Cluster, Process, Ran, command, corpus, files_in, free_address};
+use super::harness::{
+    Build, Cluster, Process, Ran, command, corpus, eventually, files_in, free_address,
+};
 
 /// How many segments, published or not, are in deep storage.
 fn stored_segments(cluster: &Cluster) -> usize {
     let files = files_in(&cluster.path("ovate-warehouse/segments/t"));
     files
         .iter()
-        .filter(|file| file.ends_with("version.bin"))
+        .filter(|file| file.ends_with("index.zip"))
         .count()
 }
 
@@ -46,7 +48,9 @@ fn a_write_task_that_runs_again_on_another_executor_leaves_each_row_once() {
     let gate = Gate::add_executor_to(&mut cluster);
     let mut write = Process::start(&mut cluster.hourly_write(&FAULTY));
     gate.wait_until_reached();
-    assert_eq!(stored_segments(&cluster), 1);
+    eventually("a segment", || {
+        (stored_segments(&cluster) == 1).then_some(())
+    });
 
     // Its segment stays in storage, and the shuffle files go with it.
     cluster.add_executor(Build::Custom, &[]);
@@ -72,6 +76,22 @@ fn a_failing_task_fails_the_job_in_its_own_words() {
         assert!(cluster.executors[0].lines("task failed").len() >= least_attempts);
         cluster.assert_nothing_is_published();
     }
+}
+
+#[test]
+fn a_job_that_fails_elsewhere_costs_an_executor_no_slot() {
+    let mut cluster = Cluster::new(Build::Custom);
+    let gate = Gate::add_executor_to(&mut cluster);
+    let mut write = Process::start(&mut cluster.hourly_write(&FAULTY));
+    gate.wait_until_reached();
+    cluster.add_executor(Build::Custom, &["-o", "plugin.failure=permanent"]);
+    assert_eq!(write.exit().code(), Some(1));
+
+    gate.open();
+    cluster.executors[1].kill();
+    let mut again = Process::start(&mut cluster.hourly_write(&[]));
+    assert!(again.exit().success());
+    cluster.assert_holds_druids_rows();
 }
 
 #[test]

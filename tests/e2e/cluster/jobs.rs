@@ -168,7 +168,7 @@ fn a_job_stops_on_the_executor_when_it_is_cancelled_or_its_client_dies() {
 fn a_reader_that_stalls_holds_the_job_back_and_can_still_be_cancelled() {
     let cluster = Cluster::of_two();
     // Far more than the buffers on the way hold, and quick to make.
-    let query = "SELECT repeat('x', 200) FROM generate_series(1, 500000)";
+    let query = "SELECT value, repeat('x', 200) FROM generate_series(1, 500000)";
     let mut client = cluster.client(&["sql", query, "--format", "arrow", "--job-id", "slow"]);
     let mut client = client
         .stdout(Stdio::piped())
