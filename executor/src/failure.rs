@@ -1,8 +1,9 @@
 //! Our errors on their way through DataFusion, and its own in our words.
 
 use datafusion::arrow::error::ArrowError;
+use datafusion::common::{Column, SchemaError};
 use datafusion::error::DataFusionError;
-use ovate_common::Error;
+use ovate_common::{Error, nearest};
 
 /// Wraps one of our errors so that [`from_datafusion`] finds it again.
 pub fn to_datafusion(error: Error) -> DataFusionError {
@@ -18,7 +19,13 @@ pub fn from_datafusion(error: DataFusionError) -> Error {
     }
     match error.find_root() {
         DataFusionError::SQL(cause, _) => Error::usage(cause),
-        DataFusionError::SchemaError(cause, _) => Error::usage(cause),
+        DataFusionError::SchemaError(cause, _) => match cause.as_ref() {
+            SchemaError::FieldNotFound {
+                field,
+                valid_fields,
+            } => no_such_column(&field.flat_name(), valid_fields.iter().map(Column::name)),
+            other => Error::usage(other),
+        },
         DataFusionError::Plan(message) => Error::usage(without_backtrace(message)),
         DataFusionError::NotImplemented(message) => Error::usage(format!(
             "this SQL is not supported: {}",
@@ -35,6 +42,19 @@ pub fn from_datafusion(error: DataFusionError) -> Error {
         },
         other => Error::failed(other.message()),
     }
+}
+
+/// The mistake of naming a column that is not among the `known`.
+pub fn no_such_column<'a>(name: &str, known: impl Iterator<Item = &'a str> + Clone) -> Error {
+    const MOST_LISTED: usize = 30;
+    let listed: Vec<_> = known.clone().take(MOST_LISTED).collect();
+    let advice = match nearest(name, known.clone()) {
+        Some(near) => format!("did you mean `{near}`?"),
+        None if listed.is_empty() => "text goes in single quotes".to_owned(),
+        None if known.count() > MOST_LISTED => format!("the columns are {}, …", listed.join(", ")),
+        None => format!("the columns are {}", listed.join(", ")),
+    };
+    Error::usage(format!("there is no column `{name}`; {advice}"))
 }
 
 fn without_backtrace(message: &str) -> &str {

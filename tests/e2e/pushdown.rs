@@ -54,7 +54,7 @@ fn condition(random: &mut Rng, depth: u32) -> String {
         };
     }
     let column = random
-        .choice(["key", "key", "other", "rare", "code"])
+        .choice(["key", "key", "other", "rare", "code", "tags"])
         .unwrap();
     let values: &[&str] = if column == "code" {
         &["1", "3", "03", "6"]
@@ -117,6 +117,48 @@ fn random_conditions_give_the_same_rows_with_pushdown_on_and_off() {
         selective.count() > conditions.len() / 2,
         "the conditions test too little"
     );
+}
+
+/// The expected rows follow the section on filtering in Druid's manual of multi-value dimensions.
+#[test]
+fn a_condition_on_a_multi_value_column_asks_for_any_of_its_values() {
+    let sandbox = Sandbox::new();
+    let tags = [
+        json!(["t1", "t2", "t3"]),
+        json!(["t3", "t4", "t5"]),
+        json!(["t5", "t6", "t7"]),
+        json!([]),
+        json!(null),
+    ];
+    let rows = (1..).zip(tags);
+    let rows =
+        rows.map(|(id, tags)| format!("{}\n", json!({"ts": "2024-01-01", "id": id, "tags": tags})));
+    sandbox.file("rows.jsonl", rows.collect::<String>());
+    sandbox.ok(&["write", "rows.jsonl", "--table", "t"]);
+    for (condition, expected) in [
+        ("tags = 't1' OR 't3' = tags", vec![1, 2]),
+        ("tags = 't1' AND tags = 't3'", vec![1]),
+        ("tags <> 't3'", vec![3]),
+        ("tags IN ('t1', 'x', 't7')", vec![1, 3]),
+        ("tags NOT IN ('t1', 't7')", vec![2]),
+        ("tags LIKE '%6'", vec![3]),
+        ("'t2' > tags", vec![1]),
+        ("tags BETWEEN 't35' AND 't45'", vec![2]),
+        ("tags IS NULL", vec![4, 5]),
+        ("tags IS NOT NULL", vec![1, 2, 3]),
+    ] {
+        let found = sandbox.rows(&[
+            "read",
+            "--table",
+            "t",
+            "--columns",
+            "id",
+            "--where",
+            condition,
+        ]);
+        let expected: Vec<_> = expected.iter().map(|id| json!({"id": id})).collect();
+        assert_eq!(found, expected, "{condition}");
+    }
 }
 
 #[test]

@@ -11,8 +11,8 @@ use datafusion::physical_plan::{ExecutionPlan, execute_stream};
 use datafusion::prelude::DataFrame;
 use futures::TryStreamExt;
 use ovate_client::{Event, Summary};
-use ovate_common::{Error, ErrorKind, Result, nearest};
-use ovate_executor::{from_datafusion, functions, labelled};
+use ovate_common::{ErrorKind, Result};
+use ovate_executor::{from_datafusion, functions, labelled, no_such_column};
 use ovate_proto::{Export, Read, Sql};
 
 pub(crate) use planner::{Query, plan_sql};
@@ -97,15 +97,7 @@ fn column(frame: &DataFrame, name: &str) -> Result<Expr> {
     let found = [name, name.trim()]
         .into_iter()
         .find(|&it| names.clone().any(|name| name == it));
-    let found = found.ok_or_else(|| {
-        let advice = match nearest(name, names.clone()) {
-            Some(near) => format!("did you mean `{near}`?"),
-            None => format!("the columns are {}", names.collect::<Vec<_>>().join(", ")),
-        };
-        Error::usage(format!(
-            "`--columns`: there is no column `{name}`; {advice}"
-        ))
-    })?;
+    let found = found.ok_or_else(|| no_such_column(name, names).at("`--columns`"))?;
     Ok(Expr::Column(Column::new_unqualified(found)))
 }
 

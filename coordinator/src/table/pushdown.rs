@@ -182,6 +182,15 @@ fn equivalent(filter: &Expr, stored: &Schema) -> Option<Predicate> {
             column: string_column(call.args.first()?, stored, true)?,
             value: text(call.args.get(1)?)?,
         },
+        // Where the call is null, this is false: under a negation it keeps more rows, never fewer.
+        Expr::ScalarFunction(call)
+            if call.name() == "mv_match" && text(call.args.get(1)?)? == "=" =>
+        {
+            Predicate::Contains {
+                column: string_column(call.args.first()?, stored, true)?,
+                value: text(call.args.get(2)?)?,
+            }
+        }
         Expr::BinaryExpr(BinaryExpr { left, op, right }) => {
             let both = || Some(vec![equivalent(left, stored)?, equivalent(right, stored)?]);
             match (op, column(left)) {

@@ -2,6 +2,7 @@
 
 mod json;
 mod multi_value;
+mod multi_value_match;
 mod plain;
 mod sketch;
 mod syntax;
@@ -24,5 +25,6 @@ pub fn register_all(registry: &mut dyn FunctionRegistry) -> Result<()> {
     for function in plain.into_iter().flatten() {
         registry.register_udf(function.into_udf())?;
     }
+    multi_value_match::register(registry)?;
     sketch::register(registry)
 }

@@ -12,7 +12,6 @@ use ovate_segment::ColumnType;
 use super::plain::{Call, Outcome, PlainFunction};
 
 pub(super) fn functions() -> Vec<PlainFunction> {
-    let truth = |_: &ReturnFieldArgs| Ok(Field::new("", DataType::Boolean, true));
     let long = |_: &ReturnFieldArgs| Ok(ColumnType::Long.field("", false));
     let array = |_: &ReturnFieldArgs| Ok(string_array().field("", false));
     vec![
@@ -27,6 +26,10 @@ pub(super) fn functions() -> Vec<PlainFunction> {
             Ok(Arc::new(with_nulls(lists(call, 0)?)?))
         }),
     ]
+}
+
+pub(super) fn truth(_: &ReturnFieldArgs) -> Outcome<Field> {
+    Ok(Field::new("", DataType::Boolean, true))
 }
 
 fn string_array() -> ColumnType {
@@ -63,7 +66,7 @@ fn length(call: &Call) -> Outcome {
     Ok(Arc::new(Int64Array::new(lengths, values.nulls().cloned())))
 }
 
-fn lists(call: &Call, index: usize) -> Outcome<ListArray> {
+pub(super) fn lists(call: &Call, index: usize) -> Outcome<ListArray> {
     let mut column = call.column(index)?;
     if !column.data_type().is_nested() {
         column = cast(&column, &DataType::Utf8)?;

@@ -172,7 +172,9 @@ impl Call {
     }
 
     pub(super) fn column(&self, index: usize) -> Outcome {
-        self.0.args[index]
+        let argument = self.0.args.get(index);
+        argument
+            .ok_or_else(|| Error::invalid("an argument is missing"))?
             .to_array(self.rows())
             .map_err(|error| Error::invalid(error.to_string()))
     }

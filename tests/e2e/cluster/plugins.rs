@@ -11,7 +11,7 @@ use ovate::Side;
 use serde_json::json;
 
 use super::faults::FaultyStorage;
-use super::harness::{Build, Cluster, Ran, files_in};
+use super::harness::{Build, Cluster, Ran, files_in, sorted};
 
 /// Holds the arguments, as JSON, when this binary is started as a custom build.
 const ARGUMENTS: &str = "CUSTOM_BUILD_ARGUMENTS";
@@ -161,11 +161,16 @@ fn a_stock_coordinator_plans_for_an_aggregator_that_only_executors_hold() {
     let job = Job::prepare(&cluster);
 
     job.write(&[Job::METRIC]).ok();
+    let read = job.run(&["read", "--table", "t", "--format", "jsonl"], &[]);
+    assert!(read.stderr().contains("`span`, which is not registered"));
+    // -2 and 9, then 1 and 4, in eight bytes each.
+    let spans = sorted(read.rows().into_iter().map(|row| row["span"].to_string()));
     assert_eq!(
-        job.run(&["read", "--table", "t", "--format", "jsonl"], &[])
-            .rows()
-            .len(),
-        2
+        spans,
+        [
+            r#""//////////4AAAAAAAAACQ==""#,
+            r#""AAAAAAAAAAEAAAAAAAAABA==""#
+        ]
     );
     job.run(&["read", "--table", "t"], &["reader.finalize=true"])
         .fails(1, &["the coordinator has no complex type named `span`"]);

@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 use std::fs;
 
+use serde_json::json;
+
 use super::harness::{Cluster, corpus, eventually, files_in, sorted};
 
 #[test]
@@ -195,4 +197,39 @@ fn a_reindex_into_range_shards_keeps_every_row() {
         .run_in_process(&["sql", &query, "--format", "jsonl"])
         .ok();
     assert!(sorted(written.lines()) == sorted(source.lines()));
+}
+
+#[test]
+fn an_hour_too_large_for_one_segment_becomes_one_complete_set() {
+    let cluster = Cluster::of_two();
+    for (file, ids) in [("a.csv", 0..300), ("b.csv", 300..600)] {
+        let rows = ids.map(|id| format!("2024-01-01T00:{:02}:00Z,{id}\n", id % 60));
+        fs::write(
+            cluster.path(file),
+            "ts,id\n".to_owned() + &rows.collect::<String>(),
+        )
+        .unwrap();
+    }
+    for (table, sizing) in [
+        ("cut", "writer.targetRowsPerSegment=100"),
+        ("spread", "writer.numShards=6"),
+    ] {
+        cluster
+            .run(&["write", "a.csv", "b.csv", "--table", table, "-o", sizing])
+            .ok();
+
+        let segments = cluster
+            .run(&["segments", "--table", table, "--format", "jsonl"])
+            .rows();
+        let numbers = sorted(segments.iter().map(|it| it["partition"].as_u64().unwrap()));
+        assert_eq!(numbers, [0, 1, 2, 3, 4, 5], "{table}");
+        assert!(
+            segments
+                .iter()
+                .all(|it| it["version"] == segments[0]["version"])
+        );
+        let query = format!("SELECT count(*) AS n, count(DISTINCT id) AS ids FROM {table}");
+        let counts = cluster.run(&["sql", &query, "--format", "jsonl"]).rows();
+        assert_eq!(counts, [json!({"n": 600, "ids": 600})]);
+    }
 }
