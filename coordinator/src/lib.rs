@@ -4,7 +4,7 @@
 //! `ovate-client` or `ovate-segment`.
 
 mod backend;
-pub mod broker;
+mod broker;
 pub mod catalog;
 mod cluster;
 mod context;

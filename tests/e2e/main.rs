@@ -15,4 +15,6 @@ mod modes;
 mod partitioning;
 mod pushdown;
 mod quickstart;
+mod reading;
 mod sketches;
+mod storage;

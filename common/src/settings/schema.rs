@@ -76,7 +76,7 @@ fn column_type(type_name: &str) -> Result<ColumnType> {
     };
     scalar(&lower).or_else(array).or_else(|| type_name.parse().ok()).ok_or_else(|| {
         Error::usage(format!(
-            "`{type_name}` is not a type; use LONG, FLOAT, DOUBLE, STRING, MULTI_VALUE, ARRAY<…>, JSON or COMPLEX<…>"
+            "`{type_name}` is not a type; use LONG, FLOAT, DOUBLE, STRING, MULTI_VALUE, ARRAY<…>, JSON, BINARY or COMPLEX<…>"
         ))
     })
 }

@@ -151,14 +151,16 @@ impl Storage {
 
     /// Where temporary files go. The folder exists.
     pub fn temp_directory(&self) -> Result<PathBuf> {
-        let folder = self
-            .0
-            .options
-            .get("storage.tempDirectory")
-            .map_or_else(std::env::temp_dir, PathBuf::from);
+        let folder = self.temp_path();
         std::fs::create_dir_all(&folder)
             .map_err(|error| Error::from(error).at(folder.display()))?;
         Ok(folder)
+    }
+
+    /// The same, without making it: most reads need none, and may run where nothing can be written.
+    fn temp_path(&self) -> PathBuf {
+        let given = self.0.options.get("storage.tempDirectory");
+        given.map_or_else(std::env::temp_dir, PathBuf::from)
     }
 
     async fn metadata(&self, location: &Location) -> Result<Option<ObjectMeta>> {

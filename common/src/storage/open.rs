@@ -94,7 +94,7 @@ impl Storage {
         if let Some(path) = location.as_path() {
             return match path.try_exists() {
                 Ok(false) => Err(missing().at(&location)),
-                _ => Ok(Segment::open(path)?),
+                _ => Ok(Segment::open_with_temp(path, &self.temp_path())?),
             };
         }
         let folder = match name {
@@ -102,7 +102,11 @@ impl Storage {
             _ if is_archive
                 || block_on(self.head(&location))?.is_some_and(|file| file.bytes > 0) =>
             {
-                return named(Segment::from_zip(self.open_archive(&location)?), &location);
+                let zip = self.open_archive(&location)?;
+                return named(
+                    Segment::from_zip_with_temp(zip, &self.temp_path()),
+                    &location,
+                );
             }
             _ => location,
         };

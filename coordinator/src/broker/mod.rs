@@ -16,7 +16,7 @@ use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
 /// A broker or router, as the `broker.*` options describe it.
-pub struct Broker {
+pub(crate) struct Broker {
     url: Url,
     user: Option<String>,
     password: Option<String>,
@@ -27,11 +27,11 @@ pub struct Broker {
 
 /// What a broker knows of a datasource.
 #[derive(Debug)]
-pub struct BrokerSchema {
+pub(crate) struct BrokerSchema {
     /// `__time`, then the other columns in the broker's order.
-    pub schema: Schema,
+    pub(crate) schema: Schema,
     /// One line for each column whose type the broker could not tell.
-    pub warnings: Vec<String>,
+    pub(crate) warnings: Vec<String>,
 }
 
 #[derive(Deserialize)]
@@ -53,7 +53,10 @@ struct ColumnAnalysis {
 
 impl Broker {
     /// The broker to ask, if any `broker.*` option is given.
-    pub fn from_options(options: &Options, providers: &ConfigProviders) -> Result<Option<Self>> {
+    pub(crate) fn from_options(
+        options: &Options,
+        providers: &ConfigProviders,
+    ) -> Result<Option<Self>> {
         if !options.has_section("broker") {
             return Ok(None);
         }
@@ -74,7 +77,7 @@ impl Broker {
     }
 
     /// The columns of `table`, merged over the segments that the cluster serves in `interval`.
-    pub async fn schema(&self, table: &str, interval: Interval) -> Result<BrokerSchema> {
+    pub(crate) async fn schema(&self, table: &str, interval: Interval) -> Result<BrokerSchema> {
         let query = json!({
             "queryType": "segmentMetadata",
             "dataSource": table,

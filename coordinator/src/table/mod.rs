@@ -5,8 +5,9 @@ mod files;
 mod pushdown;
 mod schema;
 mod segments;
+mod stored;
 
 pub(crate) use datasource::{Datasource, Origin};
 pub(crate) use files::FileTable;
-pub(crate) use schema::SchemaScope;
 pub(crate) use segments::SegmentTable;
+pub(crate) use stored::SchemaScope;

@@ -1,30 +1,17 @@
-//! A datasource's columns: where they are learnt, and the form in which the user gets them.
+//! A datasource's columns, and the form in which the user gets them.
 
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
-use futures::{StreamExt, stream};
 use ovate_common::settings::ReadSettings;
-use ovate_common::{Error, ErrorKind, Result};
+use ovate_common::{Error, Result};
 use ovate_executor::operators::Form;
-use ovate_segment::{ColumnType, SchemaMerger, TIME_COLUMN, time_field};
-use tokio_util::task::AbortOnDropHandle;
+use ovate_segment::{ColumnType, TIME_COLUMN, time_field};
 
 use super::Datasource;
+use super::stored::{SchemaScope, is_bare_binary, stored_schema};
 use crate::context::Context;
 use crate::needs::Plugin;
-
-/// Opening a segment is mostly waiting for its storage.
-const OPENED_AT_ONCE: usize = 16;
-
-/// Which segments a datasource's columns are taken from.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum SchemaScope {
-    /// Those of the interval that is read, so that no others are fetched.
-    Interval,
-    /// Others too, for a query that names a column which those lack.
-    AllTime,
-}
 
 pub(super) struct Columns {
     /// As they are decoded.
@@ -41,18 +28,16 @@ impl Columns {
         scope: SchemaScope,
     ) -> Result<Self> {
         let settings = &datasource.settings;
-        let stored = Arc::new(match &settings.schema {
-            Some(stated) => stated.clone(),
-            None => merged_schema(context, datasource, scope).await?,
-        });
+        let stored = Arc::new(stored_schema(context, datasource, scope).await?);
         let (mut forms, mut fields) = (Vec::new(), Vec::new());
         for field in stored.fields() {
-            let (form, field) = match ColumnType::of(field)? {
+            let (form, field) = match ColumnType::of(field) {
                 _ if field.name() == TIME_COLUMN => present_time(settings, &stored)?,
-                kind if kind.is_json() => (Form::Stored, Field::clone(field)),
-                ColumnType::Complex(name) => {
+                Ok(kind) if kind.is_json() => (Form::Stored, Field::clone(field)),
+                Ok(ColumnType::Complex(name)) => {
                     present_complex(context, settings, field, name).await?
                 }
+                Err(error) if !is_bare_binary(field) => return Err(error.into()),
                 _ => (Form::Stored, Field::clone(field)),
             };
             forms.push(form);
@@ -85,46 +70,6 @@ impl Columns {
                 .map(|(field, _)| Arc::clone(field))
                 .collect::<Vec<_>>(),
         )
-    }
-}
-
-/// A segment that cannot be opened adds nothing here. It fails any scan that needs its rows.
-async fn merged_schema(
-    context: &Context<'_>,
-    datasource: &Datasource,
-    scope: SchemaScope,
-) -> Result<Schema> {
-    let mut work: Vec<_> = datasource
-        .work()
-        .into_iter()
-        .map(|(_, work)| work)
-        .collect();
-    if scope == SchemaScope::AllTime || work.is_empty() {
-        work.extend(datasource.samples_of_all_time(context).await?);
-    }
-    let opening = stream::iter(work).map(|work| {
-        let storage = context.storage.clone();
-        AbortOnDropHandle::new(tokio::spawn(async move {
-            Ok::<_, Error>((work.open(&storage).await?.schema(), work.name))
-        }))
-    });
-    let mut opened = opening.buffered(OPENED_AT_ONCE);
-    let mut merger = SchemaMerger::new();
-    let (mut any_opened, mut failure) = (false, None);
-    while let Some(outcome) = opened.next().await {
-        match outcome.map_err(Error::failed)? {
-            Ok((schema, name)) => {
-                merger.add(&name, &schema)?;
-                any_opened = true;
-            }
-            // It may open when it is scanned, and have columns that no other has.
-            Err(error) if error.kind() == ErrorKind::Transient => return Err(error),
-            Err(error) => failure = failure.or(Some(error)),
-        }
-    }
-    match failure {
-        Some(error) if !any_opened => Err(error),
-        _ => Ok(merger.finish()),
     }
 }
 

@@ -19,8 +19,8 @@ use ovate_executor::{records, to_datafusion};
 use ovate_segment::Predicate;
 use ovate_segment::time::Interval;
 
-use super::schema::{Columns, SchemaScope};
-use super::{Datasource, Origin, pushdown};
+use super::schema::Columns;
+use super::{Datasource, Origin, SchemaScope, pushdown};
 use crate::context::{Context, NodeMaker};
 use crate::needs::Plugin;
 

@@ -12,7 +12,7 @@ use crate::Result;
 
 /// The files of the segment at `path`: a folder, a zip, a `druid.segment`, or a folder that holds
 /// a zip or an `index` folder as in deep storage.
-pub(crate) fn open_path(path: &Path) -> Result<Arc<dyn SegmentFiles>> {
+pub(crate) fn open_path(path: &Path, temp_folder: &Path) -> Result<Arc<dyn SegmentFiles>> {
     if path.is_dir() {
         let mut inside = ["index.zip", "index"]
             .into_iter()
@@ -20,7 +20,7 @@ pub(crate) fn open_path(path: &Path) -> Result<Arc<dyn SegmentFiles>> {
         let is_segment =
             [super::format9::VERSION_FILE, format10::FILE].map(|name| path.join(name).exists());
         return match inside.find(|inner| inner.exists()) {
-            Some(inner) if is_segment == [false; 2] => open_path(&inner),
+            Some(inner) if is_segment == [false; 2] => open_path(&inner, temp_folder),
             _ => Ok(Arc::new(Folder(path.to_owned()))),
         };
     }
@@ -28,7 +28,7 @@ pub(crate) fn open_path(path: &Path) -> Result<Arc<dyn SegmentFiles>> {
     if bytes.first() == Some(&format10::VERSION) {
         return Ok(Arc::new(SingleFile(bytes)));
     }
-    Ok(Arc::new(ZipFiles::new(Arc::new(bytes))?))
+    Ok(Arc::new(ZipFiles::new(Arc::new(bytes), temp_folder)?))
 }
 
 pub(super) struct Folder(pub(super) PathBuf);

@@ -5,7 +5,7 @@
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -23,10 +23,13 @@ const WINDOW_BYTES: u64 = 8 << 20;
 /// Columns are compressed already: higher levels take twice as long for a few percent.
 const DEFLATE_LEVEL: i64 = 2;
 
-pub(crate) struct ZipFiles(ZipArchive<SourceReader>);
+pub(crate) struct ZipFiles {
+    archive: ZipArchive<SourceReader>,
+    temp_folder: PathBuf,
+}
 
 impl ZipFiles {
-    pub(crate) fn new(source: Arc<dyn ByteSource>) -> Result<Self> {
+    pub(crate) fn new(source: Arc<dyn ByteSource>, temp_folder: &Path) -> Result<Self> {
         let reader = SourceReader {
             source,
             position: 0,
@@ -34,7 +37,10 @@ impl ZipFiles {
             window: Bytes::new(),
         };
         match ZipArchive::new(reader) {
-            Ok(archive) => Ok(Self(archive)),
+            Ok(archive) => Ok(Self {
+                archive,
+                temp_folder: temp_folder.to_owned(),
+            }),
             Err(ZipError::Io(error)) if error.kind() != io::ErrorKind::UnexpectedEof => {
                 Err(storage_error(error).into())
             }
@@ -52,11 +58,15 @@ impl ZipFiles {
                 .is_some_and(|folder| folder.ends_with(b"/"))
         };
         let mut matches = self
-            .0
+            .archive
             .file_names_raw()
             .enumerate()
             .filter(|(_, entry)| in_folder(entry));
-        match (self.0.index_for_name(name), matches.next(), matches.next()) {
+        match (
+            self.archive.index_for_name(name),
+            matches.next(),
+            matches.next(),
+        ) {
             (None, Some(_), Some(_)) => Err(Error::invalid(
                 "the zip holds several segments; unzip it first",
             )),
@@ -73,7 +83,7 @@ impl ZipFiles {
             Err(error) if error.raw_os_error().is_some() => error.into(),
             Err(error) => Error::corrupt(format!("`{name}` cannot be unzipped ({error})")),
         };
-        let mut archive = self.0.clone();
+        let mut archive = self.archive.clone();
         let entry = archive.by_index(index).map_err(|error| match error {
             ZipError::Io(error) => failed(error),
             other => failed(io::Error::other(other)),
@@ -92,7 +102,10 @@ impl ZipFiles {
             entry.read_to_end(&mut bytes).map_err(failed)?;
             bytes.into()
         } else {
-            let mut file = io::BufWriter::with_capacity(1 << 20, tempfile::tempfile()?);
+            let folder = &self.temp_folder;
+            let file = std::fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder));
+            let file = file.map_err(|error| Error::from(error).at(folder.display()))?;
+            let mut file = io::BufWriter::with_capacity(1 << 20, file);
             io::copy(&mut entry, &mut file).map_err(failed)?;
             local::map(&file.into_inner().map_err(io::IntoInnerError::into_error)?)?
         };

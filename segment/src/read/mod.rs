@@ -50,8 +50,13 @@ pub struct Segment {
 impl Segment {
     /// Opens a local `index.zip`, folder or `druid.segment`. The files must not change meanwhile.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        let name = path.as_ref().display().to_string();
-        match container::open_path(path.as_ref()).and_then(Self::from_files) {
+        Self::open_with_temp(path.as_ref(), &std::env::temp_dir())
+    }
+
+    /// Like [`open`](Self::open), with the folder in which a zip's large files are inflated.
+    pub fn open_with_temp(path: &Path, temp_folder: &Path) -> Result<Self> {
+        let name = path.display().to_string();
+        match container::open_path(path, temp_folder).and_then(Self::from_files) {
             Ok(segment) => Ok(segment.named(name)),
             Err(error) => Err(in_segment(error, &name)),
         }
@@ -90,7 +95,12 @@ impl Segment {
 
     /// Opens a zipped segment, which has to be fetched and inflated whole.
     pub fn from_zip(zip: Arc<dyn ByteSource>) -> Result<Self> {
-        Self::from_files(Arc::new(ZipFiles::new(zip)?))
+        Self::from_zip_with_temp(zip, &std::env::temp_dir())
+    }
+
+    /// Like [`from_zip`](Self::from_zip), with the folder in which its large files are inflated.
+    pub fn from_zip_with_temp(zip: Arc<dyn ByteSource>, temp_folder: &Path) -> Result<Self> {
+        Self::from_files(Arc::new(ZipFiles::new(zip, temp_folder)?))
     }
 
     /// Sets what errors call this segment.

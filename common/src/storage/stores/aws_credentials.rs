@@ -124,17 +124,10 @@ fn of_profile(settings: &StoreSettings, profile: &Profile) -> Result<AwsCredenti
 }
 
 fn role(settings: &StoreSettings) -> Result<AwsCredentialProvider> {
-    let in_container = [
-        "AWS_WEB_IDENTITY_TOKEN_FILE",
-        "AWS_CONTAINER_CREDENTIALS_RELATIVE_URI",
-        "AWS_CONTAINER_CREDENTIALS_FULL_URI",
-    ];
-    let is_disabled = settings
-        .variable(&["AWS_EC2_METADATA_DISABLED"])
-        .is_some_and(|flag| flag.eq_ignore_ascii_case("true"));
-    if !settings.discovers() || (is_disabled && settings.variable(&in_container).is_none()) {
+    if !settings.discovers() {
         return Err(machine_role::no_credentials(ADVICE));
     }
+    check_role_variables(|name| settings.variable(&[name]))?;
     // object_store offers its providers only as part of a store.
     let store = AmazonS3Builder::from_env()
         .with_bucket_name("any")
@@ -142,6 +135,34 @@ fn role(settings: &StoreSettings) -> Result<AwsCredentialProvider> {
         .with_http_connector(Transport::default())
         .build();
     machine_role::or_advise(store.map(|store| store.credentials().clone()), ADVICE)
+}
+
+/// object_store goes on to the instance's role if it lacks a variable for a nearer one.
+fn check_role_variables(variable: impl Fn(&str) -> Option<String>) -> Result<()> {
+    let nearer_roles: [&[&str]; 3] = [
+        &["AWS_WEB_IDENTITY_TOKEN_FILE", "AWS_ROLE_ARN"],
+        &["AWS_CONTAINER_CREDENTIALS_RELATIVE_URI"],
+        &[
+            "AWS_CONTAINER_CREDENTIALS_FULL_URI",
+            "AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE",
+        ],
+    ];
+    let is_set = |name| variable(name).is_some();
+    if let Some(names) = nearer_roles.iter().find(|names| is_set(names[0])) {
+        return match names.iter().find(|name| !is_set(name)) {
+            Some(lacking) => Err(Error::usage(format!(
+                "{} is set without {lacking}; set that too, or give {ADVICE}",
+                names[0]
+            ))),
+            None => Ok(()),
+        };
+    }
+    match variable("AWS_EC2_METADATA_DISABLED") {
+        Some(flag) if flag.eq_ignore_ascii_case("true") => {
+            Err(machine_role::no_credentials(ADVICE))
+        }
+        _ => Ok(()),
+    }
 }
 
 fn fixed(keys: AwsCredential) -> AwsCredentialProvider {
@@ -242,6 +263,22 @@ fn section(ini: &str, name: &str) -> Profile {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_role_that_is_half_set_up_does_not_lead_to_the_instances() {
+        let check = |set: &[&str]| {
+            check_role_variables(|name| set.contains(&name).then(|| "true".to_owned()))
+        };
+        let error = check(&["AWS_CONTAINER_CREDENTIALS_FULL_URI"]).unwrap_err();
+        assert!(
+            error
+                .to_string()
+                .contains("without AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE")
+        );
+        let disabled = "AWS_EC2_METADATA_DISABLED";
+        assert!(check(&[disabled]).is_err());
+        assert!(check(&[disabled, "AWS_WEB_IDENTITY_TOKEN_FILE", "AWS_ROLE_ARN"]).is_ok());
+    }
 
     #[test]
     fn reads_one_section_of_a_profile_file() {
