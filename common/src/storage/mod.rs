@@ -41,7 +41,7 @@ pub use self::settings::StoreSettings;
 pub use self::upload::Upload;
 use crate::options::Options;
 use crate::provider::ConfigProviders;
-use crate::{Error, Result};
+use crate::{Error, ErrorKind, Result};
 
 /// One job's way into every store. Nothing is resolved or opened until it is needed.
 #[derive(Clone)]
@@ -142,11 +142,34 @@ impl Storage {
 
     /// Renames a file within one store, in place of any that has the new name.
     pub async fn rename(&self, from: &Location, to: &Location) -> Result<()> {
+        let (store, source, target) = (self.store(from)?, object_path(from)?, object_path(to)?);
+        let explain = |error| explain(error, to);
+        if !store.is_bucket() {
+            return store
+                .objects
+                .rename(&source, &target)
+                .await
+                .map_err(explain);
+        }
+        // A bucket's own rename is the same, but fails if its delete had to be sent twice.
+        match store.objects.copy(&source, &target).await.map_err(explain) {
+            // S3 copies no object over 5 GiB.
+            Err(error) if error.kind() != ErrorKind::Transient => self.relay(from, to).await?,
+            copied => copied?,
+        }
+        self.delete_file(from).await
+    }
+
+    /// Copies a file through this process.
+    async fn relay(&self, from: &Location, to: &Location) -> Result<()> {
         let (store, path) = self.object(from)?;
-        store
-            .rename(&path, &object_path(to)?)
-            .await
-            .map_err(|error| explain(error, to))
+        let explain = |error| explain(error, from);
+        let mut chunks = store.get(&path).await.map_err(explain)?.into_stream();
+        let mut upload = self.upload(to).await?;
+        while let Some(chunk) = chunks.try_next().await.map_err(explain)? {
+            upload.write(chunk).await?;
+        }
+        upload.finish().await
     }
 
     /// Where temporary files go. The folder exists.

@@ -81,6 +81,11 @@ impl Store {
         });
         Self { objects, pages }
     }
+
+    /// Whether it has only keys, and so no renames.
+    pub(super) fn is_bucket(&self) -> bool {
+        self.pages.is_some()
+    }
 }
 
 /// The kinds of store that this process holds.

@@ -2,6 +2,7 @@
 
 mod export;
 mod planner;
+mod signed_urls;
 
 use std::sync::Arc;
 

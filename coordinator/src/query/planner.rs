@@ -13,6 +13,7 @@ use ovate_common::{Error, Result, input};
 use ovate_executor::{from_datafusion, functions};
 use ovate_segment::time::Interval;
 
+use super::signed_urls;
 use crate::context::Context;
 use crate::table::{Datasource, FileTable, SchemaScope, SegmentTable};
 
@@ -31,8 +32,9 @@ pub(crate) async fn plan_sql(
 ) -> Result<Query> {
     let session = context.session().await?;
     let state = session.state();
-    let statement = functions::parse_statement(&state, sql).map_err(from_datafusion)?;
+    let mut statement = functions::parse_statement(&state, sql).map_err(from_datafusion)?;
     check_only_reads(&statement)?;
+    let signed = signed_urls::hide(&mut statement);
 
     let mut datasources = BTreeMap::new();
     for reference in state
@@ -43,7 +45,10 @@ pub(crate) async fn plan_sql(
             TableReference::Bare { table } if state.table_functions().contains_key(&**table) => {
                 continue;
             }
-            TableReference::Bare { table } => table.to_string(),
+            TableReference::Bare { table } => signed
+                .get(&**table)
+                .cloned()
+                .unwrap_or_else(|| table.to_string()),
             _ => {
                 return Err(Error::usage(format!(
                     "there is no table {reference}; put a datasource whose name has a dot in \

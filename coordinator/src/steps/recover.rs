@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use futures::{StreamExt, TryStreamExt, stream};
 use ovate_client::Summary;
-use ovate_common::descriptor::DataSegment;
+use ovate_common::descriptor::{DataSegment, LoadSpec};
 use ovate_common::storage::{Location, StoredSegment};
 use ovate_common::{Error, Result};
 use ovate_executor::operators::WriteTag;
@@ -158,6 +158,7 @@ async fn from_ledger(
             // The folder may have moved, and Druid deletes overshadowed files in time.
             match present.get(&attempt_of(&row.load_spec)) {
                 _ if row.is_tombstone() => {}
+                Some(&load_spec) if is_same_place(context, load_spec, &row.load_spec) => {}
                 Some(&load_spec) => row.load_spec = load_spec.clone(),
                 None => continue,
             }
@@ -165,6 +166,12 @@ async fn from_ledger(
         }
     }
     Ok((rows, others))
+}
+
+/// Two types of load spec can name one file, and a Druid may load only the type that it wrote.
+fn is_same_place(context: &Context<'_>, a: &LoadSpec, b: &LoadSpec) -> bool {
+    let [a, b] = [a, b].map(|it| context.storage.location_of(it).ok());
+    a.zip(b).is_some_and(|(a, b)| a.below(&b) == Some(""))
 }
 
 /// Of several attempts at one partition, the last.

@@ -3,9 +3,11 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use datafusion::arrow::datatypes::{DataType, Field, Schema};
+use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Schema};
 use futures::{StreamExt, stream};
 use ovate_common::{Error, ErrorKind, Result};
+use ovate_executor::operators::{Describe, Description, Operation, SegmentWork};
+use ovate_executor::records;
 use ovate_segment::time::Interval;
 use ovate_segment::{ColumnType, DRUID_TYPE_KEY, SchemaMerger};
 use tokio_util::task::AbortOnDropHandle;
@@ -62,28 +64,28 @@ async fn with_complex_types(
         if !fields.iter().any(|it| is_bare_binary(it) && may_have(it)) {
             continue;
         }
-        let found = match work.open(&context.storage).await {
-            Ok(segment) => segment.schema(),
-            Err(error) if error.kind() == ErrorKind::Transient => return Err(error),
-            // It fails any scan that needs its rows.
-            Err(_) => continue,
+        let label = |name: &str, found: &Schema| {
+            let mut bare = fields.iter_mut().filter(|it| is_bare_binary(it));
+            bare.try_for_each(|field| label_as_stored(field, name, found))
         };
-        for field in fields.iter_mut().filter(|it| is_bare_binary(it)) {
-            let Ok(stored) = found.field_with_name(field.name()) else {
-                continue;
-            };
-            let column_type = ColumnType::of(stored)?;
-            if column_type.data_type() != DataType::Binary {
-                return Err(Error::usage(format!(
-                    "option `reader.schema`: column `{}` is {column_type} in segment `{}`, not BINARY; state that type",
-                    field.name(),
-                    work.name
-                )));
-            }
-            *field = Arc::new(column_type.field(field.name(), false));
-        }
+        open_each(context, vec![work], label).await?;
     }
     Ok(Schema::new(fields))
+}
+
+fn label_as_stored(field: &mut FieldRef, segment: &str, found: &Schema) -> Result<()> {
+    let name = field.name();
+    let Ok(stored) = found.field_with_name(name) else {
+        return Ok(());
+    };
+    let column_type = ColumnType::of(stored)?;
+    if column_type.data_type() != DataType::Binary {
+        return Err(Error::usage(format!(
+            "option `reader.schema`: column `{name}` is {column_type} in segment `{segment}`, not BINARY; state that type"
+        )));
+    }
+    *field = Arc::new(column_type.field(name, false));
+    Ok(())
 }
 
 /// A broker knows nothing of a lone file, or of segments from several datasources.
@@ -130,7 +132,6 @@ async fn brokers_schema(
     Ok(found.schema)
 }
 
-/// A segment that cannot be opened adds nothing here. It fails any scan that needs its rows.
 async fn merged_schema(
     context: &Context<'_>,
     datasource: &Datasource,
@@ -144,28 +145,57 @@ async fn merged_schema(
     if scope == SchemaScope::AllTime || work.is_empty() {
         work.extend(datasource.samples_of_all_time(context).await?);
     }
+    let (mut merger, mut any_opened) = (SchemaMerger::new(), false);
+    let merge = |name: &str, schema: &Schema| {
+        any_opened = true;
+        Ok(merger.add(name, schema)?)
+    };
+    match open_each(context, work, merge).await? {
+        Some(failure) if !any_opened => Err(failure),
+        _ => Ok(merger.finish()),
+    }
+}
+
+/// Shows `take` the name and the columns of each segment.
+///
+/// One that cannot be opened is passed over, and fails any scan that needs its rows. The first
+/// such failure is returned.
+async fn open_each(
+    context: &Context<'_>,
+    work: Vec<SegmentWork>,
+    mut take: impl FnMut(&str, &Schema) -> Result<()>,
+) -> Result<Option<Error>> {
     let opening = stream::iter(work).map(|work| {
         let storage = context.storage.clone();
         AbortOnDropHandle::new(tokio::spawn(async move {
-            Ok::<_, Error>((work.open(&storage).await?.schema(), work.name))
+            (work.open(&storage).await.map(|it| it.schema()), work)
         }))
     });
     let mut opened = opening.buffered(OPENED_AT_ONCE);
-    let mut merger = SchemaMerger::new();
-    let (mut any_opened, mut failure) = (false, None);
+    let (mut unopened, mut failure) = (Vec::new(), None);
     while let Some(outcome) = opened.next().await {
         match outcome.map_err(Error::failed)? {
-            Ok((schema, name)) => {
-                merger.add(&name, &schema)?;
-                any_opened = true;
-            }
+            (Ok(schema), work) => take(&work.name, &schema)?,
             // It may open when it is scanned, and have columns that no other has.
-            Err(error) if error.kind() == ErrorKind::Transient => return Err(error),
-            Err(error) => failure = failure.or(Some(error)),
+            (Err(error), _) if error.kind() == ErrorKind::Transient => return Err(error),
+            (Err(error), work) => {
+                failure.get_or_insert(error);
+                unopened.push(work);
+            }
         }
     }
-    match failure {
-        Some(error) if !any_opened => Err(error),
-        _ => Ok(merger.finish()),
+    if unopened.is_empty() || context.engine.backend.is_in_process() {
+        return Ok(failure);
     }
+    // Executors may have credentials, plugins or mounts that the coordinator lacks.
+    let work = records::deal(&unopened, context.parallelism().await?, |it| it.bytes)?;
+    let plan = context.nodes().on(work, Operation::Describe(Describe));
+    let mut failure = None;
+    for description in context.gather(plan).await? {
+        match description {
+            Description::Opened(name, schema) => take(&name, &schema)?,
+            Description::Failed(why) => failure = failure.or(Some(Error::failed(why))),
+        }
+    }
+    Ok(failure)
 }

@@ -1,5 +1,6 @@
 //! The work that executors do for a job, beside DataFusion's own.
 
+mod describe;
 mod export;
 mod file_scan;
 mod segment_scan;
@@ -12,6 +13,7 @@ use datafusion::physical_plan::Distribution;
 use ovate_common::Result;
 use serde::{Deserialize, Serialize};
 
+pub use describe::{Describe, Description};
 pub use export::{Export, ExportedFile};
 pub use file_scan::FileScan;
 pub use segment_scan::{Form, SegmentScan, SegmentWork};
@@ -37,6 +39,8 @@ pub enum Operation {
     Export(Export),
     /// Segments to verdicts.
     Verify(Verify),
+    /// Segments to their columns.
+    Describe(Describe),
 }
 
 impl Operation {
@@ -47,6 +51,7 @@ impl Operation {
             Self::Write(operator) => operator,
             Self::Export(operator) => operator,
             Self::Verify(operator) => operator,
+            Self::Describe(operator) => operator,
         }
     }
 }

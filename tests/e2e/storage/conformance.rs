@@ -101,7 +101,7 @@ fn exports_are_written_and_serve_as_input(kind: Kind) {
         Vec::from_iter(20..30)
     );
     deep.select(&deep.url("in/4.parquet"))
-        .failed(2, &["4.parquet"]);
+        .failed(1, &["4.parquet"]);
 
     export("< 9", "out/", &[]).succeeded();
     export("< 3", "out/", &[]).failed(1, &["has files already"]);

@@ -1,5 +1,6 @@
 //! Deep storage. The tests that are ignored need `.ci/storage-servers start`.
 
+mod cluster;
 mod conformance;
 mod credentials;
 mod faults;

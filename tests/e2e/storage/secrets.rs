@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 use super::server::{Request, Server, response};
 use crate::harness::{Ran, Sandbox, read_text, repository};
 
-pub(super) const MARK: &str = "hunter22";
+const MARK: &str = "hunter22";
 const AZURE_HOST: &str = "ovate.blob.core.windows.net";
 
 /// Each place, with the options that make its store use another of the secrets.

@@ -1,4 +1,4 @@
-//! What crosses the wire, seen from a proxy in front of the S3 server.
+//! What crosses the wire between the binary and a store.
 
 use super::server::{Server, response};
 use super::{Deep, Kind};
@@ -33,20 +33,14 @@ fn one_column_of_an_unzipped_segment_costs_little_more_than_that_column() {
         let column = columns.iter().find(|it| it["column"] == name).unwrap();
         column["size"].as_u64().unwrap() as usize
     };
-    let fetched = |query| {
-        let proxy = Server::in_front_of(Kind::S3.port());
-        deep.connect(proxy.port, &[]);
-        deep.ok(&["sql", query]);
-        proxy.bytes_sent()
-    };
-    let heads = fetched("SELECT count(*) FROM t");
-    let with_column = fetched("SELECT max(short) FROM t");
-    let all: usize = ["__time", "id", "short", "long"].map(size).iter().sum();
-    assert!(heads < all / 50, "{heads} of {all}");
-    let extra = with_column - heads;
+    let proxy = Server::in_front_of(Kind::S3.port());
+    deep.connect(proxy.port, &[]);
+    deep.ok(&["sql", "SELECT max(short) FROM t"]);
+    let (fetched, column) = (proxy.bytes_sent(), size("short"));
+    assert!(size("long") > column, "{columns:?}");
     assert!(
-        (size("short") / 2..size("short") * 11 / 10).contains(&extra),
-        "{extra} of {columns:?}"
+        (column..column * 105 / 100).contains(&fetched),
+        "{fetched} for {column}"
     );
 }
 
@@ -99,7 +93,47 @@ fn a_large_file_goes_in_parts_and_a_refused_one_is_aborted() {
     );
 
     deep.connect(Kind::S3.port(), &[]);
-    deep.select(&file).failed(2, &["big.csv"]);
+    deep.select(&file).failed(1, &["big.csv"]);
     deep.ok(&export);
     assert_eq!(deep.select(&file).ids(), Vec::from_iter(1..=ROWS));
+}
+
+/// S3 copies no object over 5 GiB, and an export's files get their names by a copy.
+#[test]
+#[ignore = "needs .ci/storage-servers"]
+fn an_export_ends_well_where_the_store_refuses_to_copy() {
+    let deep = Deep::new(Kind::S3);
+    let proxy = Server::start(|request| match request.header("x-amz-copy-source") {
+        Some(_) => response(400, "", "<Error><Code>InvalidRequest</Code></Error>"),
+        None => request.forward(Kind::S3.port()),
+    });
+    deep.connect(proxy.port, &[]);
+    deep.ok(&["sql", &query(3), "--output", &deep.url("out/")]);
+    assert_eq!(deep.select(&deep.url("out/")).ids(), [1, 2, 3]);
+}
+
+#[test]
+fn a_web_server_needs_neither_head_nor_ranges() {
+    let deep = Deep::new(Kind::Local);
+    deep.sandbox.events("a.csv", 1, 0..5000);
+    deep.ok(&["sql", "SELECT * FROM 'a.csv'", "--output", "a.parquet"]);
+    deep.ok(&["write", "a.csv", "--table", "t", "-o", "writer.zip=true"]);
+    let zip = deep.sandbox.payloads()[0]["loadSpec"]["path"].take();
+    std::fs::copy(zip.as_str().unwrap(), deep.sandbox.path("a.zip")).unwrap();
+    let folder = deep.sandbox.path("");
+    let server = Server::start(move |request| {
+        let Some(name) = request.line().strip_prefix("GET /") else {
+            return response(403, "", "");
+        };
+        let file = std::fs::read(folder.join(name.strip_suffix("?sig=x").unwrap())).unwrap();
+        let head = format!(
+            "HTTP/1.1 200 \r\nconnection: close\r\ncontent-length: {}\r\n\r\n",
+            file.len()
+        );
+        [head.into_bytes(), file].concat()
+    });
+    for name in ["a.csv", "a.parquet", "a.zip"] {
+        let url = format!("{}/{name}?sig=x", server.url());
+        assert_eq!(deep.select(&url).ids(), Vec::from_iter(0..5000), "{name}");
+    }
 }
