@@ -1,5 +1,6 @@
 //! What one step works with: its options, and the catalog, storage and executors that they lead to.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -18,7 +19,7 @@ use ovate_executor::{Inventory, OperatorExec, Worker, from_datafusion, functions
 use ovate_proto::Step;
 use ovate_segment::time::Interval;
 use serde::de::DeserializeOwned;
-use tokio::sync::OnceCell;
+use tokio::sync::{Mutex, OnceCell};
 
 use crate::catalog::Catalog;
 use crate::engine::Engine;
@@ -35,6 +36,7 @@ pub(crate) struct Context<'a> {
     catalog: OnceCell<Catalog>,
     executors: OnceCell<Vec<Inventory>>,
     session: OnceCell<SessionContext>,
+    warned: Mutex<HashSet<String>>,
 }
 
 /// Makes our nodes for one step's plans.
@@ -84,6 +86,7 @@ impl<'a> Context<'a> {
             catalog: OnceCell::new(),
             executors: OnceCell::new(),
             session: OnceCell::new(),
+            warned: Mutex::default(),
         })
     }
 
@@ -97,9 +100,12 @@ impl<'a> Context<'a> {
         Location::parse(text, &self.folder)
     }
 
+    /// Says each once, though a query may be planned twice.
     pub(crate) async fn warn_all(&self, warnings: &[String]) {
         for warning in warnings {
-            self.job.warn(warning).await;
+            if self.warned.lock().await.insert(warning.clone()) {
+                self.job.warn(warning).await;
+            }
         }
     }
 

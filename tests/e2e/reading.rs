@@ -177,6 +177,17 @@ fn a_folder_gives_the_newest_version_of_each_instant_with_a_warning() {
         let ran = read(&sandbox, source, &[]).said(&["warning", "without a catalog"]);
         assert_eq!(ran.ids(), expected);
     }
+    let planned_twice = [
+        ROOT,
+        "--table",
+        "t",
+        "--interval",
+        "2024/2025",
+        "--columns",
+        "absent",
+    ];
+    let ran = read(&sandbox, &planned_twice, &[]).failed(2, &["absent"]);
+    assert_eq!(ran.stderr.matches("warning").count(), 1);
 }
 
 #[test]

@@ -94,6 +94,8 @@ impl StoreSettings {
         RetryConfig {
             backoff: BackoffConfig {
                 max_backoff: LONGEST_PAUSE,
+                // A pause is drawn from below this many times the last, so with 2 it hardly grows.
+                base: 3.0,
                 ..BackoffConfig::default()
             },
             max_retries: self

@@ -103,7 +103,7 @@ impl Datasource {
              newest version wins. A listing cannot know of tombstones, unused or unpublished \
              segments, or incomplete sets"
         );
-        context.job.warn(warning).await;
+        context.warn_all(&[warning]).await;
         let timeline = Timeline::new(listing.segments, true);
         Self::by_timeline(
             folder.file_name().into(),

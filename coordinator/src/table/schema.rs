@@ -107,7 +107,7 @@ async fn present_complex(
             "column `{column}` has the complex type `{name}`, which is not registered, so it \
              comes as its stored bytes"
         );
-        context.job.warn(warning).await;
+        context.warn_all(&[warning]).await;
         return Ok((Form::Stored, field.clone()));
     };
     if !changed {

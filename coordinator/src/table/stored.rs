@@ -127,7 +127,7 @@ async fn brokers_schema(
              the `broker.*` options to take the columns from deep storage",
             Vec::from_iter(unknown).join(", ")
         );
-        context.job.warn(warning).await;
+        context.warn_all(&[warning]).await;
     }
     Ok(found.schema)
 }
