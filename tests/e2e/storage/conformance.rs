@@ -1,8 +1,11 @@
 //! One suite for every store.
 
-use super::server::Server;
+use uuid::Uuid;
+
+use super::server::{Request, Server};
 use super::{Deep, Kind};
 use crate::events::{ids, ids_below};
+use crate::harness::corpus;
 
 const TABLE: &str = "вики edits";
 
@@ -143,4 +146,55 @@ fn one_datasource_spans_stores_and_a_missing_file_fails_the_read() {
             "no such file",
         ],
     );
+}
+
+#[test]
+#[ignore = "needs .ci/storage-servers"]
+fn oracles_ibms_and_hadoops_urls_hold_segments_too() {
+    let moto = format!("http://127.0.0.1:{}", Kind::S3.port());
+    for (kind, store) in [
+        (Kind::S3, "oci://ovate@namespace"),
+        (Kind::S3, "cos://ovate.mine"),
+        (Kind::Azure, "wasbs://ovate@ovate.blob.core.windows.net"),
+        (Kind::Azure, "abfss://ovate@ovate.dfs.core.windows.net"),
+    ] {
+        let deep = Deep::new(kind);
+        let root = format!("{store}/{}", deep.root);
+        let options = [
+            ("writer.deepStorageType", "hdfs"),
+            ("hdfs.storageDirectory", &root),
+            ("oci.endpoint", &moto),
+            ("spark.hadoop.fs.cos.mine.endpoint", &moto),
+        ];
+        deep.connect(kind.port(), &options);
+        deep.sandbox.events("a.csv", 1, 0..3);
+        deep.ok(&["write", "a.csv", "--table", "t"]);
+        for from in ["t", &format!("{root}/t"), &deep.url("t")] {
+            assert_eq!(deep.select(from).ids(), ids_below(3), "{from}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs .ci/storage-servers"]
+fn a_folder_is_read_from_fake_gcs_server() {
+    const PORT: u16 = 19002;
+    let mut deep = Deep::new(Kind::Google);
+    deep.root = Uuid::new_v4().to_string();
+    // This server cuts a listing short where it should page, and takes uploads only by its JSON API.
+    deep.connect(PORT, &[("google.maxListingLength", "1000")]);
+    let name = format!(
+        "{}/t/2024-02-29T00:00:00.000Z_2024-03-01T00:00:00.000Z/v/0/index.zip",
+        deep.root
+    );
+    let zip = corpus("plain-one-row", "index.zip");
+    let body = std::fs::read(&zip).unwrap();
+    let head = format!(
+        "POST /upload/storage/v1/b/ovate/o?uploadType=media&name={name} HTTP/1.1\r\n\
+         host: 127.0.0.1:{PORT}\r\ncontent-length: {}\r\n",
+        body.len()
+    );
+    Request { head, body }.forward(PORT);
+    let read = |source: &str| deep.ok(&["read", source, "--format", "jsonl"]).json_lines();
+    assert_eq!(read(&deep.url("t")), read(&zip));
 }
