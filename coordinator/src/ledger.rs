@@ -17,6 +17,7 @@ use ovate_common::publication::SourceSnapshot;
 use ovate_common::storage::{self, Location, Storage, StoredFile};
 use ovate_common::{Error, Result};
 use ovate_executor::operators::WriteTag;
+use ovate_segment::time::Interval;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 use uuid::fmt::Hyphenated;
@@ -51,11 +52,23 @@ pub(crate) struct Record {
     pub(crate) lock: Option<PathBuf>,
     /// What is staged or published.
     pub(crate) segments: Vec<DataSegment>,
+    /// What a write that is still staged has published so far. It is no longer in `segments`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) published: Vec<DataSegment>,
+    /// The `--interval` of an overwrite.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) replaces: Vec<Interval>,
     /// What a staged write read from its own datasource.
     pub(crate) source: Option<SourceSnapshot>,
 }
 
 impl Record {
+    /// Ends a staged write with what it has published, and gives up the rest.
+    pub(crate) fn keep_only_published(&mut self) {
+        self.state = State::Published;
+        self.segments = std::mem::take(&mut self.published);
+    }
+
     /// Whether its process may still be working. `stored` is when it last stored the record.
     pub(crate) fn is_running(&self, stored: SystemTime) -> bool {
         if !matches!(self.state, State::Uploading | State::Publishing) {

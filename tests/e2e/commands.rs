@@ -244,3 +244,43 @@ fn a_job_file_is_checked_whole_before_a_step_runs() {
         .collect();
     assert_eq!(lines, ["seconds", "5", "7", "11"]);
 }
+
+#[test]
+fn a_datasource_may_have_the_name_of_a_table_function() {
+    let sandbox = Sandbox::new();
+    sandbox.events("in.csv", 1, 0..2);
+    sandbox.ok(&["write", "in.csv", "--table", "range"]);
+    assert_eq!(sandbox.ids_from("\"range\""), [0, 1]);
+    assert_eq!(sandbox.sql("SELECT * FROM range(3)").len(), 3);
+}
+
+#[test]
+fn with_defaults_for_null_a_filter_does_not_tell_null_from_its_default() {
+    let sandbox = Sandbox::new();
+    let rows = [
+        r#""k":"","n":0"#,
+        r#""k":null,"n":null"#,
+        r#""k":"a","n":1"#,
+    ];
+    sandbox.file(
+        "in.jsonl",
+        rows.map(|it| format!("{{\"ts\":\"2024-01-01\",{it}}}\n"))
+            .concat(),
+    );
+    let selectors = [
+        ("k", json!("")),
+        ("k", json!(null)),
+        ("n", json!("0")),
+        ("n", json!(null)),
+    ];
+    let metrics = selectors.iter().zip(["a", "b", "c", "d"]).map(|((column, value), name)| {
+        let filter = json!({"type": "selector", "dimension": column, "value": value});
+        json!({"type": "filtered", "filter": filter, "aggregator": {"type": "count", "name": name}})
+    });
+    let metrics = format!("writer.metrics={}", serde_json::Value::from_iter(metrics));
+    sandbox
+        .write(&["in.jsonl", &metrics, "writer.useDefaultValueForNull=true"])
+        .succeeded();
+    let sums = sandbox.sql("SELECT sum(a) AS a, sum(b) AS b, sum(c) AS c, sum(d) AS d FROM t");
+    assert_eq!(sums, [json!({"a": 2, "b": 2, "c": 2, "d": 2})]);
+}

@@ -16,5 +16,7 @@ mod partitioning;
 mod pushdown;
 mod quickstart;
 mod reading;
+mod reindexing;
 mod sketches;
+mod staging;
 mod storage;

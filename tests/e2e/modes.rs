@@ -232,3 +232,29 @@ fn seconds_taken_for_milliseconds_get_a_warning() {
         .succeeded()
         .said(&["1970", "posix"]);
 }
+
+#[test]
+fn hours_appended_to_a_day_hide_nothing_from_a_listing_or_a_recovery() {
+    let sandbox = Sandbox::new();
+    sandbox.events("old.csv", 1, 0..4);
+    sandbox.events("new.csv", 1, 25..28);
+    sandbox.write(&["old.csv"]).succeeded();
+    let append = [
+        "new.csv",
+        "--mode",
+        "append",
+        "writer.segmentGranularity=hour",
+    ];
+    sandbox.write(&append).succeeded();
+    let all = ids([0..4, 25..28]);
+    assert_eq!(sandbox.ids(), all);
+    assert_eq!(sandbox.ids_from("'ovate-warehouse/segments/t'"), all);
+
+    std::fs::remove_file(sandbox.path("ovate-warehouse/metadata.db")).unwrap();
+    std::fs::remove_dir_all(sandbox.path("ovate-warehouse/segments/.ovate")).unwrap();
+    let damaged = "ovate-warehouse/segments/t/2025-01-01T00:00:00.000Z_2025-01-02T00:00:00.000Z/v/0/index.zip";
+    sandbox.file(damaged, "not a zip");
+    let recovered = sandbox.ok(&["recover", "ovate-warehouse/segments/t", "--table", "t"]);
+    recovered.said(&["passed over segment `t_2025"]);
+    assert_eq!(sandbox.ids(), all);
+}

@@ -155,3 +155,34 @@ fn verify_finds_misplaced_rows_and_incomplete_sets() {
         .run(&["verify", "--table", "t"])
         .failed(1, &["incomplete"]);
 }
+
+#[test]
+fn a_partition_map_is_refused_where_brokers_would_prune_wrongly() {
+    let sandbox = Sandbox::new();
+    sandbox.file("in.csv", "ts,n,x\n2024-01-01,10,0.5\n");
+    let hashed = r#""hashPartitionFunction":"murmur3_32_abs","partitionDimensions""#;
+    for (shard_type, fields, words) in [
+        (
+            "single",
+            r#""partitionId":"0","dimension":"n""#.to_owned(),
+            "single-valued string",
+        ),
+        (
+            "hashed",
+            format!(r#""partitionId":"0",{hashed}:"x""#),
+            "holds floats",
+        ),
+        (
+            "hashed",
+            format!(r#""partitionId":"0",{hashed}:"typo""#),
+            "not a dimension",
+        ),
+        ("linear", r#""partitionId":"40000""#.to_owned(), "32767"),
+    ] {
+        let shard_type = format!("writer.shardSpecType={shard_type}");
+        let map = format!(r#"writer.partitionMap={{"0":{{{fields}}}}}"#);
+        sandbox
+            .write(&["in.csv", &shard_type, &map])
+            .failed(2, &[words]);
+    }
+}

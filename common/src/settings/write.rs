@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use arrow::datatypes::Schema;
-use ovate_segment::{DataSchema, DimensionSpec, IndexSpec};
+use ovate_segment::{DataSchema, DimensionSpec, FormatVersion, IndexSpec};
 use serde_json::{Map, Value, json};
 
 use super::{given, parsed, wrong_option};
@@ -278,7 +278,6 @@ fn index_spec(options: &Options, spec: Option<&IngestionSpec>) -> Result<IndexSp
         let mut fields = json!(index_spec);
         fields[field] = match field {
             "compressRunOnSerialization" => continue,
-            "formatVersion" => json!(options.number(&key)),
             _ if text.starts_with('{') => options.json(&key)?.unwrap_or_default(),
             "bitmap" => json!({"type": text.to_ascii_lowercase()}),
             "stringDictionaryEncoding" => {
@@ -287,6 +286,12 @@ fn index_spec(options: &Options, spec: Option<&IngestionSpec>) -> Result<IndexSp
             _ => text.into(),
         };
         index_spec = serde_json::from_value(fields).map_err(|error| wrong_option(&key, error))?;
+    }
+    if options.get("writer.formatVersion").is_some() {
+        index_spec.format_version = match options.number("writer.formatVersion") {
+            Some(10) => FormatVersion::V10,
+            _ => FormatVersion::V9,
+        };
     }
     index_spec.validate().map_err(Error::usage)?;
     Ok(index_spec)

@@ -112,7 +112,7 @@ impl ShardRequest {
                     None => format!("the dimensions are {}", self.dimensions.join(", ")),
                 };
                 Err(Error::usage(format!(
-                    "`writer.partitionDimensions` names `{name}`, which is not a dimension; {hint}"
+                    "rows cannot be partitioned by `{name}`, which is not a dimension; {hint}"
                 )))
             }
         };

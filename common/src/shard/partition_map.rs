@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use crate::timeline::FIRST_OVERWRITING_PARTITION;
 use crate::{Error, Result, nearest};
 
 const PARTITION: &str = "partitionId";
@@ -31,12 +32,17 @@ impl PartitionMapEntry {
     /// A property that counts something.
     pub fn number(&self, name: &str) -> Result<Option<u32>> {
         let parse = |text: &str| {
-            let refusal = |_| {
+            let number = text
+                .trim()
+                .parse::<i32>()
+                .ok()
+                .and_then(|it| it.try_into().ok());
+            number.ok_or_else(|| {
                 invalid(format!(
-                    "has `{name}` = `{text}`, not a whole number from 0"
+                    "has `{name}` = `{text}`, not a whole number from 0 to {}",
+                    i32::MAX
                 ))
-            };
-            text.trim().parse().map_err(refusal)
+            })
         };
         self.get(name).map(parse).transpose()
     }
@@ -49,7 +55,13 @@ impl PartitionMapEntry {
 
     /// `partitionId`.
     pub fn partition(&self) -> Result<u32> {
-        self.number(PARTITION)?.ok_or_else(|| missing(PARTITION))
+        match self.number(PARTITION)?.ok_or_else(|| missing(PARTITION))? {
+            FIRST_OVERWRITING_PARTITION.. => Err(invalid(format!(
+                "has a `{PARTITION}` past Druid's last, {}",
+                FIRST_OVERWRITING_PARTITION - 1
+            ))),
+            partition => Ok(partition),
+        }
     }
 
     /// `numPartitions`, unless it is absent or -1.

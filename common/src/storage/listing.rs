@@ -1,5 +1,6 @@
 //! Finds segments from a listing alone.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::time::SystemTime;
 
@@ -119,7 +120,7 @@ impl Storage {
                 "{}: this path does not tell the segment's interval and version, as those around it do; move it away, or read it by itself",
                 stray.location
             ))),
-            (Some(_), None) => latest_attempts(&placed, location),
+            (Some(_), None) => latest_attempts(&placed, location).map(fold_nested),
             (None, Some(_)) => Ok(as_one_version(&loose, location)),
         }?;
         // The folder that holds an `index.zip` stands for it; a chunk's folder is further up.
@@ -166,6 +167,33 @@ impl Storage {
             .filter(leads_back)
             .unwrap_or_else(|| LoadSpec::new("hdfs").with("path", location.to_url())))
     }
+}
+
+/// Makes a segment a member of the set of the same version whose interval holds its own.
+///
+/// That is where an append to a coarser time chunk is stored: under its own interval, so that its
+/// path is its own, and under the version that it joined.
+pub fn fold_nested(mut segments: Vec<DataSegment>) -> Vec<DataSegment> {
+    segments.sort_by_cached_key(|it| {
+        let (start, end) = (it.interval.start(), it.interval.end());
+        (
+            it.version.clone(),
+            start,
+            Reverse(end),
+            it.shard_spec.partition(),
+        )
+    });
+    for index in 1..segments.len() {
+        let (earlier, rest) = segments.split_at_mut(index);
+        let (last, segment) = (&earlier[index - 1], &mut rest[0]);
+        let is_within = last.interval.intersect(segment.interval) == Some(segment.interval);
+        if last.version == segment.version && is_within && last.interval != segment.interval {
+            segment.interval = last.interval;
+            segment.shard_spec =
+                ShardSpec::numbered(last.shard_spec.partition().saturating_add(1), 0);
+        }
+    }
+    segments
 }
 
 fn latest_attempts(segments: &[&StoredSegment], folder: &Location) -> Result<Vec<DataSegment>> {

@@ -33,7 +33,7 @@ use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 use self::cache::DiskCache;
 pub use self::failure::explain;
 pub use self::layout::{PathLayout, SegmentPlace, check_name};
-pub use self::listing::{Listing, StoredSegment};
+pub use self::listing::{Listing, StoredSegment, fold_nested};
 pub use self::location::Location;
 pub use self::plugin::{DeepStorage, DeepStorages, SegmentConventions, Store};
 pub use self::runtime::block_on;

@@ -15,7 +15,8 @@ use ovate_segment::time::Interval;
 
 use crate::descriptor::DataSegment;
 use crate::{Error, Result};
-pub(crate) use set::{FIRST_OVERWRITING_PARTITION, SegmentSet, root_partitions};
+pub use set::FIRST_OVERWRITING_PARTITION;
+pub(crate) use set::{SegmentSet, root_partitions};
 
 /// The used segments of one datasource, arranged by time and version.
 #[derive(Debug, Clone)]

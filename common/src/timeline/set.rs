@@ -12,7 +12,7 @@ use super::Hidden;
 use crate::descriptor::{DataSegment, ShardSpec};
 
 /// Partition numbers from here on belong to segments that replace others within their version.
-pub(crate) const FIRST_OVERWRITING_PARTITION: u32 = 32_768;
+pub const FIRST_OVERWRITING_PARTITION: u32 = 32_768;
 
 #[derive(Debug, Clone)]
 pub(crate) struct SegmentSet {

@@ -13,7 +13,7 @@ use async_trait::async_trait;
 use ballista_core::JobId;
 use ballista_core::extension::SessionConfigExt;
 use ballista_core::serde::protobuf::scheduler_grpc_server::SchedulerGrpcServer;
-use ballista_scheduler::cluster::BallistaCluster;
+use ballista_scheduler::cluster::{BallistaCluster, JobState};
 use ballista_scheduler::config::{SchedulerConfig, TaskDistributionPolicy};
 use ballista_scheduler::scheduler_process::create_scheduler;
 use ballista_scheduler::scheduler_server::SchedulerServer;
@@ -45,6 +45,9 @@ const POLL_INTERVAL: Duration = Duration::from_millis(100);
 /// executor that joins finds some left.
 const TASKS_PER_SLOT: usize = 4;
 
+/// How often a plan is started, if it keeps losing executors.
+const PLAN_ATTEMPTS: usize = 4;
+
 /// The executors, and the plans that they are running. Clones share them.
 #[derive(Clone)]
 pub(crate) struct Cluster {
@@ -52,6 +55,7 @@ pub(crate) struct Cluster {
     worker: Arc<Worker>,
     members: Arc<Mutex<HashMap<String, Member>>>,
     plans: Arc<Mutex<HashMap<JobId, Phase>>>,
+    ended_plans: Arc<dyn JobState>,
 }
 
 impl Cluster {
@@ -72,12 +76,14 @@ impl Cluster {
             finished_job_state_clean_up_interval_seconds: 60,
             ..SchedulerConfig::default()
         };
-        let started = async {
-            let state = BallistaCluster::new_from_config(&config).await?;
-            create_scheduler(state, Arc::new(config)).await
-        };
+        let state = BallistaCluster::new_from_config(&config)
+            .await
+            .map_err(Error::failed)?;
         Ok(Self {
-            scheduler: started.await.map_err(Error::failed)?,
+            ended_plans: state.job_state(),
+            scheduler: create_scheduler(state, Arc::new(config))
+                .await
+                .map_err(Error::failed)?,
             worker,
             members,
             plans: Arc::default(),
@@ -133,9 +139,19 @@ impl Backend for Cluster {
         let schema = plan.schema();
         // The name travels with each task, for the executors' logs.
         let config = session.copied_config().with_ballista_job_name(job.id());
-        let mut running = RunningPlan::submit(self, plan, config, job).await?;
-        let parts = running.wait(job).await?;
-        Ok(results::stream(schema, parts, running))
+        for _ in 0..PLAN_ATTEMPTS {
+            let attempt = RunningPlan::submit(self, Arc::clone(&plan), config.clone(), job);
+            let mut running = attempt.await?;
+            if let Some(parts) = running.wait(job).await? {
+                return Ok(results::stream(schema, parts, running));
+            }
+            job.warn("an executor was lost, so the work starts again")
+                .await;
+        }
+        Err(Error::failed(format!(
+            "the job lost an executor, or could not fetch its files, {PLAN_ATTEMPTS} times; look in \
+             the executors' logs, and check their memory and that they reach each other's ports"
+        )))
     }
 }
 

@@ -1,9 +1,10 @@
 //! One plan in the scheduler's hands, which Ballista calls a job.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use ballista_core::JobId;
+use ballista_core::serde::protobuf::failed_task::FailedReason;
 use ballista_core::serde::protobuf::job_status::Status;
 use ballista_core::serde::protobuf::task_status::Status as TaskStatus;
 use ballista_core::serde::protobuf::{JobStatus, PartitionLocation};
@@ -20,6 +21,7 @@ use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout};
 use tracing::info;
 
+use super::members::Member;
 use super::{Cluster, EXECUTOR_WAIT, POLL_INTERVAL, lock, no_executor};
 use crate::job::JobContext;
 
@@ -72,17 +74,26 @@ impl RunningPlan {
         })
     }
 
-    /// Waits for the last task, and returns where the parts of the result lie.
-    pub(super) async fn wait(&mut self, job: &JobContext) -> Result<Vec<PartitionLocation>> {
+    /// Waits for the last task, and returns where the parts of the result lie. `None` if work was
+    /// lost with an executor.
+    pub(super) async fn wait(
+        &mut self,
+        job: &JobContext,
+    ) -> Result<Option<Vec<PartitionLocation>>> {
         let mut last_seen_an_executor = Instant::now();
         loop {
-            match self.cluster.status(&self.id).await {
+            // In this order, so that all which led up to the status has been looked at.
+            let status = self.cluster.status(&self.id).await;
+            if self.cluster.has_lost_work(&self.id).await {
+                return Ok(None);
+            }
+            match status {
                 Some(Status::Successful(success)) => {
                     let parts = success.partition_location;
                     let holders = parts.iter().filter_map(|part| part.executor_meta.as_ref());
                     let holders = holders.map(|executor| executor.id.clone()).collect();
                     lock(&self.cluster.plans).insert(self.id.clone(), Phase::Fetching(holders));
-                    return Ok(parts);
+                    return Ok(Some(parts));
                 }
                 Some(Status::Failed(failure)) => {
                     let report = failure.error;
@@ -138,6 +149,27 @@ impl Cluster {
         false
     }
 
+    /// Whether the plan relied on an executor that has gone, or on a file that could not be fetched.
+    ///
+    /// Ballista would mend such a plan, and wrongly: it reruns a whole stage, and keeps the output
+    /// of the tasks that had finished as well, so that their rows count twice.
+    async fn has_lost_work(&self, plan: &JobId) -> bool {
+        let look = |graph: &dyn ExecutionGraph| {
+            let members = lock(&self.members);
+            let mut stages = graph.stages().values();
+            stages.any(|stage| {
+                attempt(stage) > 0 || tasks_of(stage).any(|task| is_lost(task, &members))
+            })
+        };
+        match self.inspect(plan, look).await {
+            Some(lost) => lost,
+            None => {
+                let ended = self.ended_plans.get_execution_graph(plan).await;
+                ended.is_ok_and(|graph| graph.is_some_and(|graph| look(graph.as_ref())))
+            }
+        }
+    }
+
     async fn status(&self, plan: &JobId) -> Option<Status> {
         let status = self.scheduler.state.task_manager.get_job_status(plan).await;
         status.ok()??.status
@@ -182,13 +214,35 @@ fn progress(graph: &dyn ExecutionGraph) -> (u64, u64) {
     (done.sum(), STAGE_WORK * graph.stage_count() as u64)
 }
 
+fn attempt(stage: &ExecutionStage) -> usize {
+    match stage {
+        ExecutionStage::UnResolved(stage) => stage.stage_attempt_num,
+        ExecutionStage::Resolved(stage) => stage.stage_attempt_num,
+        ExecutionStage::Running(stage) => stage.stage_attempt_num,
+        ExecutionStage::Successful(stage) => stage.stage_attempt_num,
+        ExecutionStage::Failed(stage) => stage.stage_attempt_num,
+    }
+}
+
+fn tasks_of(stage: &ExecutionStage) -> impl Iterator<Item = &TaskStatus> {
+    let tasks = stage.task_infos().into_iter().flatten();
+    tasks.map(|task| &task.task_status)
+}
+
+fn is_lost(task: &TaskStatus, members: &HashMap<String, Member>) -> bool {
+    match task {
+        TaskStatus::Running(task) => !members.contains_key(&task.executor_id),
+        TaskStatus::Successful(task) => !members.contains_key(&task.executor_id),
+        TaskStatus::Failed(task) => matches!(
+            task.failed_reason,
+            Some(FailedReason::ResultLost(_) | FailedReason::ExecutorLost(_))
+        ),
+    }
+}
+
 fn has_tasks_on(graph: &dyn ExecutionGraph, executor: &str, or_finished: bool) -> bool {
-    let mut tasks = graph
-        .stages()
-        .values()
-        .filter_map(ExecutionStage::task_infos)
-        .flatten();
-    tasks.any(|task| match &task.task_status {
+    let mut tasks = graph.stages().values().flat_map(tasks_of);
+    tasks.any(|task| match task {
         TaskStatus::Running(task) => task.executor_id == executor,
         TaskStatus::Successful(task) => or_finished && task.executor_id == executor,
         TaskStatus::Failed(_) => false,

@@ -21,6 +21,8 @@ pub(crate) struct Query {
     pub(crate) frame: DataFrame,
     /// The catalog's datasources among its tables.
     pub(crate) datasources: BTreeMap<String, Arc<SegmentTable>>,
+    /// Those, and the segments that it names by their place.
+    pub(crate) segment_tables: Vec<Arc<SegmentTable>>,
 }
 
 /// `interval` limits every datasource.
@@ -36,13 +38,16 @@ pub(crate) async fn plan_sql(
     check_only_reads(&statement)?;
     let signed = signed_urls::hide(&mut statement);
 
-    let mut datasources = BTreeMap::new();
+    let (mut datasources, mut segment_tables) = (BTreeMap::new(), Vec::new());
     for reference in state
         .resolve_table_references(&statement)
         .map_err(from_datafusion)?
     {
         let name = match &reference {
-            TableReference::Bare { table } if state.table_functions().contains_key(&**table) => {
+            TableReference::Bare { table }
+                if state.table_functions().contains_key(&**table)
+                    && !context.catalog().await?.has_table(table).await? =>
+            {
                 continue;
             }
             TableReference::Bare { table } => signed
@@ -56,12 +61,20 @@ pub(crate) async fn plan_sql(
                 )));
             }
         };
-        let table: Arc<dyn TableProvider> = if is_place(context, &name).await? {
-            place_as_table(context, &name, interval, scope).await?
+        let is_place = is_place(context, &name).await?;
+        let table: Arc<dyn TableProvider> = if is_place && !holds_segments(context, &name).await? {
+            Arc::new(FileTable::new(context, &name).await?)
         } else {
-            let datasource = Datasource::find(context, None, Some(name.clone()), interval).await?;
+            let (place, table) = (
+                is_place.then(|| name.clone()),
+                (!is_place).then(|| name.clone()),
+            );
+            let datasource = Datasource::find(context, place, table, interval).await?;
             let table = Arc::new(SegmentTable::new(context, datasource, scope).await?);
-            datasources.insert(name, Arc::clone(&table));
+            if !is_place {
+                datasources.insert(name, Arc::clone(&table));
+            }
+            segment_tables.push(Arc::clone(&table));
             table
         };
         session
@@ -83,7 +96,11 @@ pub(crate) async fn plan_sql(
     let only_reads = only_reads.with_allow_statements(false);
     only_reads.verify_plan(&plan).map_err(|_| not_a_query())?;
     let frame = DataFrame::new(state, plan);
-    Ok(Query { frame, datasources })
+    Ok(Query {
+        frame,
+        datasources,
+        segment_tables,
+    })
 }
 
 fn check_only_reads(statement: &Statement) -> Result<()> {
@@ -115,21 +132,6 @@ async fn is_place(context: &Context<'_>, name: &str) -> Result<bool> {
         || (name.contains('.') && context.folder.join(name).exists())
         || name.ends_with(".zip");
     Ok(could_be && !context.catalog().await?.has_table(name).await?)
-}
-
-async fn place_as_table(
-    context: &Context<'_>,
-    place: &str,
-    interval: Option<Interval>,
-    scope: SchemaScope,
-) -> Result<Arc<dyn TableProvider>> {
-    if holds_segments(context, place).await? {
-        let datasource = Datasource::find(context, Some(place.into()), None, interval).await?;
-        return Ok(Arc::new(
-            SegmentTable::new(context, datasource, scope).await?,
-        ));
-    }
-    Ok(Arc::new(FileTable::new(context, place).await?))
 }
 
 async fn holds_segments(context: &Context<'_>, place: &str) -> Result<bool> {

@@ -19,20 +19,24 @@ pub(crate) async fn clean(context: &Context<'_>, clean: Clean) -> Result<Summary
     let ledger = Ledger::new(&context.storage, &table)?;
     let (mut ended, mut unpublished, mut needed) = (BTreeSet::new(), Vec::new(), HashSet::new());
     let (mut running, mut staged) = (0, 0);
-    for (tag, record, stored) in ledger.all().await? {
+    for (tag, mut record, stored) in ledger.all().await? {
         if record.is_running(stored) {
             running += 1;
             continue;
         }
         // Even a published write may have left the files of a task that ran twice.
         ended.insert(tag);
+        if clean.staged && !record.published.is_empty() {
+            record.keep_only_published();
+            if clean.delete {
+                ledger.put(tag, &record).await?;
+            }
+        }
         let waits = record.state == State::Staged && !clean.staged;
         staged += u64::from(waits);
         match waits || record.state == State::Published {
             true => needed.extend(
-                record
-                    .segments
-                    .iter()
+                (record.segments.iter().chain(&record.published))
                     .filter_map(|it| attempt_of(&it.load_spec)),
             ),
             false => unpublished.push((tag, record)),

@@ -8,8 +8,9 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use futures::{StreamExt, TryStreamExt, stream};
 use ovate_client::Summary;
 use ovate_common::descriptor::{DataSegment, LoadSpec};
-use ovate_common::storage::{Location, StoredSegment};
-use ovate_common::{Error, Result};
+use ovate_common::storage::{Location, StoredSegment, check_name, fold_nested};
+use ovate_common::timeline::FIRST_OVERWRITING_PARTITION;
+use ovate_common::{Error, ErrorKind, Result};
 use ovate_executor::operators::WriteTag;
 use ovate_proto::Recover;
 use ovate_segment::time::Interval;
@@ -23,6 +24,7 @@ const OPENED_AT_ONCE: usize = 8;
 
 pub(crate) async fn recover(context: &Context<'_>, recover: Recover) -> Result<Summary> {
     let table = context.table(recover.table)?;
+    check_name(&table, "datasource")?;
     let folder = context.location(&recover.source)?;
     let lost = context
         .job
@@ -96,7 +98,8 @@ async fn lost_rows(
         context.job.warn(warning).await;
     }
     let described = stream::iter(rows).map(|row| describe(context, row));
-    described.buffered(OPENED_AT_ONCE).try_collect().await
+    let described: Vec<_> = described.buffered(OPENED_AT_ONCE).try_collect().await?;
+    Ok(described.into_iter().flatten().collect())
 }
 
 /// Takes the root of deep storage too, if it has a folder called `table`.
@@ -125,13 +128,30 @@ fn datasource_folder(
     }
 }
 
+/// The datasource's own folder, given a link to it or a folder within it.
+fn whole_folder(given: &Location, stored: &[StoredSegment]) -> Location {
+    let real = given
+        .as_path()
+        .and_then(|path| Location::from_path(path.canonicalize().ok()?).ok());
+    let folder = real.unwrap_or_else(|| given.clone());
+    let table = stored
+        .iter()
+        .find_map(|it| Some(it.place.as_ref()?.table.as_str()));
+    let mut upwards = std::iter::successors(Some(folder.clone()), Location::parent);
+    upwards
+        .find(|it| Some(it.file_name()) == table)
+        .unwrap_or(folder)
+}
+
 /// The rows that recorded writes published, and the segments of which no record knows.
 async fn from_ledger(
     context: &Context<'_>,
     folder: &Location,
     stored: Vec<StoredSegment>,
 ) -> Result<(Vec<DataSegment>, Vec<StoredSegment>)> {
-    let records = Ledger::beside(&context.storage, folder).all().await?;
+    let records = Ledger::beside(&context.storage, &whole_folder(folder, &stored))
+        .all()
+        .await?;
     let tags: HashSet<_> = records.iter().map(|(tag, ..)| *tag).collect();
     let is_recorded = |it: &StoredSegment| {
         attempt_of(&it.load_spec).is_some_and(|it| tags.contains(&WriteTag::of(it)))
@@ -143,9 +163,10 @@ async fn from_ledger(
         .collect();
 
     let mut rows = Vec::new();
-    for (_, record, _) in records {
+    for (_, mut record, _) in records {
         match record.state {
             State::Published => {}
+            State::Staged => record.keep_only_published(),
             State::Publishing => {
                 let job = &record.job;
                 let warning =
@@ -179,36 +200,44 @@ async fn from_paths(context: &Context<'_>, mut stored: Vec<StoredSegment>) -> Ve
     stored.sort_by_key(|it| it.modified);
     let mut by_id = BTreeMap::new();
     for segment in stored {
-        match segment.place.as_ref().filter(|_| segment.is_complete) {
-            Some(place) => {
+        let why = match segment.place.as_ref().filter(|_| segment.is_complete) {
+            Some(place) if place.partition < FIRST_OVERWRITING_PARTITION => {
                 let row = segment.descriptor(place);
                 by_id.insert(row.id(), row);
+                continue;
             }
-            None => {
-                let why = "it is unfinished, or its path has no interval and version";
-                context
-                    .job
-                    .warn(format!("passed over {}: {why}", segment.location))
-                    .await;
-            }
-        }
+            Some(_) => "it replaced other partitions, and its path does not tell which",
+            None => "it is unfinished, or its path has no interval and version",
+        };
+        let warning = format!("passed over {}: {why}", segment.location);
+        context.job.warn(warning).await;
     }
-    by_id.into_values().collect()
+    fold_nested(by_id.into_values().collect())
 }
 
-/// Adds what only the file knows.
-async fn describe(context: &Context<'_>, row: DataSegment) -> Result<DataSegment> {
+/// Adds what only the file knows. A file that cannot be opened gets no row.
+async fn describe(context: &Context<'_>, row: DataSegment) -> Result<Option<DataSegment>> {
     if row.is_tombstone() || row.total_rows.is_some() {
-        return Ok(row);
+        return Ok(Some(row));
     }
-    let opened = context.storage.open_segment(&row.load_spec).await;
-    let segment = opened.map_err(|error| error.at(format!("segment `{}`", row.id())))?;
-    Ok(DataSegment {
+    let segment = match context.storage.open_segment(&row.load_spec).await {
+        Ok(segment) => segment,
+        Err(error) if error.kind() == ErrorKind::Transient => return Err(error),
+        Err(error) => {
+            let warning = format!(
+                "passed over segment `{}`, so its rows are missing: {error}",
+                row.id()
+            );
+            context.job.warn(warning).await;
+            return Ok(None);
+        }
+    };
+    Ok(Some(DataSegment {
         dimensions: segment.dimensions().to_vec(),
         metrics: segment.metrics().to_vec(),
         binary_version: Some(segment.format_version()),
         size: segment.size(),
         total_rows: Some(segment.num_rows() as u64),
         ..row
-    })
+    }))
 }

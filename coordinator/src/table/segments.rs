@@ -1,10 +1,11 @@
 //! A datasource as a table: chooses the segments and rows that a scan reads.
 
+use std::collections::HashSet;
 use std::fmt;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use async_trait::async_trait;
-use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::arrow::datatypes::{Schema, SchemaRef};
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::project_schema;
 use datafusion::error::Result as PlanResult;
@@ -16,8 +17,8 @@ use ovate_common::publication::SourceSnapshot;
 use ovate_common::shard::{Domain, ShardTypes};
 use ovate_executor::operators::{Operation, SegmentScan, SegmentWork};
 use ovate_executor::{records, to_datafusion};
-use ovate_segment::Predicate;
 use ovate_segment::time::Interval;
+use ovate_segment::{AggregatorSpec, ColumnType, Predicate};
 
 use super::schema::Columns;
 use super::{Datasource, Origin, SchemaScope, pushdown};
@@ -75,6 +76,58 @@ impl SegmentTable {
         );
         let known = pushdown::intersection(&pushdown::union(replaced), &[self.datasource.interval]);
         SourceSnapshot::of(&self.datasource.timeline, &known).map(Some)
+    }
+
+    /// A time within `chunks` that has rows, and that no scan was planned for.
+    pub(crate) fn unread_among(&self, chunks: Vec<Interval>) -> Option<Interval> {
+        let scanned = pushdown::union(
+            self.scanned
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .clone(),
+        );
+        let visible = self
+            .datasource
+            .work()
+            .into_iter()
+            .flat_map(|(_, work)| work.intervals);
+        let covered =
+            pushdown::intersection(&visible.collect::<Vec<_>>(), &pushdown::union(chunks));
+        covered
+            .into_iter()
+            .find(|&part| pushdown::intersection(&[part], &scanned).is_empty())
+    }
+
+    /// The aggregators of the columns that are metrics, of one type, wherever they are stored.
+    /// Segments that list the same metrics are taken to agree on them.
+    pub(crate) async fn metrics(&self, context: &Context<'_>) -> Vec<AggregatorSpec> {
+        let (mut seen, mut dimensions, mut metrics) = (HashSet::new(), HashSet::new(), Vec::new());
+        for (segment, work) in self.datasource.work().into_iter().rev() {
+            dimensions.extend(segment.dimensions.clone());
+            if seen.insert(segment.metrics.clone())
+                && let Ok(opened) = work.open(&context.storage).await
+                && let Some(stored) = opened
+                    .metadata()
+                    .and_then(|it| it["aggregators"].as_array())
+            {
+                let stored = stored.iter().cloned().map(AggregatorSpec::try_from);
+                let merges =
+                    |it: &AggregatorSpec| it.field_name().is_ok_and(|from| from == it.name());
+                metrics.extend(stored.flatten().filter(merges));
+            }
+        }
+        let all = metrics.clone();
+        metrics.retain(|metric: &AggregatorSpec| {
+            let mut namesakes = all.iter().filter(|it| it.name() == metric.name());
+            !dimensions.contains(metric.name()) && namesakes.all(|it| it.kind() == metric.kind())
+        });
+        metrics
+    }
+
+    /// Whether `result` has this column, with the type that it is stored in.
+    pub(crate) fn passes_on(&self, column: &str, result: &Schema) -> bool {
+        let type_in = |schema: &Schema| ColumnType::of(schema.field_with_name(column).ok()?).ok();
+        type_in(result).is_some_and(|it| Some(it) == type_in(&self.columns.stored))
     }
 
     /// The segments that can hold a wanted row, and a line on how they were chosen.

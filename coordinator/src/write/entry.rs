@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 
 use ovate_common::descriptor::DataSegment;
-use ovate_common::publication::SourceSnapshot;
+use ovate_common::publication::Publication;
 use ovate_common::storage::Location;
-use ovate_common::{Error, Result};
+use ovate_common::{Error, Mode, Result};
 use ovate_executor::operators::WriteTag;
 use tempfile::NamedTempFile;
 
@@ -29,7 +29,9 @@ impl Entry {
             job: context.job.id().into(),
             lock: lock.as_ref().map(|it| it.path().into()),
             segments: Vec::new(),
+            published: Vec::new(),
             source: None,
+            replaces: Vec::new(),
         };
         let begun = async {
             let ledger = Ledger::new(&context.storage, table)?;
@@ -73,16 +75,19 @@ impl Entry {
     }
 
     /// Fails if `clean` has taken the write for dead.
-    pub(super) async fn advance(
-        &mut self,
-        state: State,
-        segments: &[DataSegment],
-        source: Option<SourceSnapshot>,
-    ) -> Result<()> {
+    pub(super) async fn advance(&mut self, state: State, segments: &[DataSegment]) -> Result<()> {
         self.record.state = state;
         self.record.segments = segments.to_vec();
-        self.record.source = source;
         self.store().await
+    }
+
+    /// The same, and notes what `ovate publish` would have to know.
+    pub(super) async fn advance_with(&mut self, state: State, write: &Publication) -> Result<()> {
+        self.record.source = write.sources.first().cloned();
+        if write.mode == Mode::Overwrite {
+            self.record.replaces = write.replace_intervals.clone();
+        }
+        self.advance(state, &write.segments).await
     }
 
     async fn store(&self) -> Result<()> {

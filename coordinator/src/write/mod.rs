@@ -3,6 +3,7 @@
 mod entry;
 mod outcome;
 mod prepare;
+mod reindex;
 mod shards;
 mod source;
 mod staged;
@@ -48,8 +49,7 @@ pub(crate) async fn run(context: &Context<'_>, write: Write) -> Result<Summary> 
         } else {
             State::Publishing
         };
-        let source = publication.sources.first().cloned();
-        entry.advance(state, &publication.segments, source).await?;
+        entry.advance_with(state, &publication).await?;
         if stage {
             send_descriptors(context, &publication).await?;
         }
@@ -90,10 +90,18 @@ async fn publish(
         Outcome::Inserted { segments, .. } | Outcome::AlreadyPublished { segments }
             if !segments.is_empty() =>
         {
-            entry.advance(State::Published, segments, None).await
+            entry.advance(State::Published, segments).await
         }
         _ => entry.abandon(context).await,
     };
+    if let Outcome::Inserted { segments, .. } = &outcome
+        && context.options.get("writer.version").is_some()
+        && segments.iter().any(|it| it.version != publication.version)
+    {
+        let warning = "an append takes the version of the time chunks that it joins, so \
+                       `writer.version` holds only for new ones";
+        context.job.warn(warning).await;
+    }
     if let Err(error) = recorded {
         context
             .job
@@ -131,6 +139,7 @@ impl Prepared {
         let segments = self
             .sharding
             .number(std::mem::take(&mut tally.built), plan)?;
+        tally.check_count(&segments, &plan.layout)?;
         tally.warn(context, &segments, &plan.layout).await;
 
         let mut publication = Publication::new(&plan.table, self.mode, &plan.version, segments);
@@ -140,6 +149,13 @@ impl Prepared {
             && self.mode != Mode::Append
         {
             let chunks = publication.segments.iter().map(|it| it.interval);
+            if let Some(unread) = own_table.unread_among(chunks.clone().collect()) {
+                let warning = format!(
+                    "the query leaves out {unread}, which the new time chunks cover, so its rows \
+                     will be hidden; to keep them, set a finer `writer.segmentGranularity`"
+                );
+                context.job.warn(warning).await;
+            }
             let snapshot = own_table.snapshot(chunks.chain(self.replaced.clone()).collect())?;
             publication.sources.extend(snapshot);
         }

@@ -16,12 +16,11 @@ use ovate_segment::time::{Interval, format_instant};
 use ovate_segment::{DataSchema, Layout};
 use tempfile::TempDir;
 
+use super::reindex;
 use super::shards::Sharding;
 use super::source::Rows;
 use crate::context::{self, Context};
 use crate::needs::Plugin;
-use crate::query::plan_sql;
-use crate::table::SchemaScope;
 
 /// A write that is ready to run.
 pub(super) struct Prepared {
@@ -60,9 +59,12 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
         (Some(_), _) if !write.inputs.is_empty() => {
             return Err(Error::usage("give input files or `--query`, not both"));
         }
-        (Some(query), _) => Rows::Query(Box::new(
-            plan_sql(context, query, None, SchemaScope::Interval).await?,
-        )),
+        (Some(query), Some(_)) => Rows::Query(Box::new(reindex::plan(context, query, None).await?)),
+        (Some(query), None) => {
+            let query = reindex::plan(context, query, interval).await?;
+            reindex::keep_time(&query, &mut options)?;
+            Rows::Query(Box::new(query))
+        }
         (None, Some(spec)) => {
             let inputs = match write.inputs.is_empty() {
                 true => spec.inputs(inline_rows.insert(TempDir::with_prefix("ovate-")?).path())?,
@@ -86,6 +88,9 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
     if let Rows::Files(files) = &mut rows {
         files.fit_to(&settings.data_schema)?;
         context.warn_all(&files.warnings).await;
+    }
+    if let (Rows::Query(query), None) = (&rows, &spec) {
+        reindex::keep_columns(context, query, &mut settings.data_schema).await;
     }
     let layout = lay_out(context, &settings.data_schema, &rows).await?;
     context.warn_all(&settings.warnings).await;

@@ -81,6 +81,7 @@ impl Sharding {
                     Error::usage(format!("there is none, though {files} files are the input"))
                 });
                 let spec = entry.and_then(|it| self.shard_type.spec_from_map(&it.clone().into()));
+                let spec = spec.and_then(|spec| self.check_mapped(&spec).map(|()| spec));
                 let place = format!("`writer.partitionMap`, the entry for file {file}");
                 Ok((file, spec.map_err(|error| error.at(place))?))
             };
@@ -105,6 +106,26 @@ impl Sharding {
             surveyed: surveyed.collect::<Result<_>>()?,
             otherwise: lay_out(&ChunkSurvey::default())?,
         })
+    }
+
+    /// Brokers prune by a given spec as by one of ours, so its columns must suit as well.
+    fn check_mapped(&self, spec: &ShardSpec) -> Result<()> {
+        let request = ShardRequest {
+            partition_dimensions: self.shard_type.checked_columns(spec),
+            ..self.request.clone()
+        };
+        let fields = request.partition_fields()?;
+        if let Some(field) = fields.iter().find(|it| it.data_type().is_floating()) {
+            return Err(Error::usage(format!(
+                "brokers would prune by `{}`, and miss rows because it holds floats; choose \
+                 another column, or leave out `hashPartitionFunction`",
+                field.name()
+            )));
+        }
+        if !fields.is_empty() {
+            self.shard_type.survey(&request)?;
+        }
+        Ok(())
     }
 
     /// Gives each segment its shard spec, and puts them in order.

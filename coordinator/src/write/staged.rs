@@ -1,6 +1,6 @@
 //! The `publish` step: makes one write of what several staged ones uploaded.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use futures::{StreamExt, TryStreamExt, stream};
 use ovate_client::Summary;
@@ -10,10 +10,12 @@ use ovate_common::timeline::compare_versions;
 use ovate_common::{Error, Mode, Result};
 use ovate_executor::operators::WriteTag;
 use ovate_proto::Publish;
+use ovate_segment::time::Interval;
 
 use super::outcome;
 use crate::context::{self, Context};
 use crate::ledger::{Ledger, Record, State, attempt_of};
+use crate::words::count;
 
 const CHECKED_AT_ONCE: usize = 16;
 
@@ -76,7 +78,11 @@ async fn prepare(
 
     let records = records_of(context, &table, &staged).await?;
     let mut publication = Publication::new(table, mode, &version, combine_staged(staged, &version));
-    publication.replace_intervals = interval.into_iter().collect();
+    publication.replace_intervals = match interval {
+        Some(interval) => vec![interval],
+        None => staged_intervals(&records, &publication),
+    };
+    check_whole(context, &records, &publication).await?;
     publication.check_alone()?;
     check_files(context, &publication.segments).await?;
     if mode == Mode::Overwrite {
@@ -86,6 +92,62 @@ async fn prepare(
             .collect();
     }
     Ok((publication, records))
+}
+
+/// What was staged with `--mode overwrite --interval` replaces that interval still.
+fn staged_intervals(
+    records: &BTreeMap<WriteTag, Record>,
+    publication: &Publication,
+) -> Vec<Interval> {
+    let mut intervals: Vec<_> = records
+        .values()
+        .flat_map(|it| it.replaces.clone())
+        .collect();
+    if !intervals.is_empty() {
+        let chunks: BTreeSet<_> = publication.segments.iter().map(|it| it.interval).collect();
+        intervals.extend(chunks);
+    }
+    intervals
+}
+
+/// A list of descriptors that was cut short must not replace the old rows with part of the new.
+async fn check_whole(
+    context: &Context<'_>,
+    records: &BTreeMap<WriteTag, Record>,
+    publication: &Publication,
+) -> Result<()> {
+    let given: HashSet<_> = publication
+        .segments
+        .iter()
+        .map(|it| &it.load_spec)
+        .collect();
+    let chunks: HashSet<_> = publication.segments.iter().map(|it| it.interval).collect();
+    let waiting = records.values().filter(|it| it.state == State::Staged);
+    let absent: Vec<_> = waiting
+        .flat_map(|it| &it.segments)
+        .filter(|it| !given.contains(&it.load_spec))
+        .collect();
+    let is_replaced = |it: &DataSegment| {
+        let mut replaced = publication.replace_intervals.iter();
+        chunks.contains(&it.interval) || replaced.any(|interval| interval.overlaps(it.interval))
+    };
+    if publication.mode == Mode::Overwrite
+        && let Some(lost) = absent.iter().find(|it| is_replaced(it))
+    {
+        return Err(Error::failed(format!(
+            "segment `{}` was staged with these and is not among them, so its rows would be lost; \
+             give all that `ovate write --stage` printed",
+            lost.id()
+        )));
+    }
+    if !absent.is_empty() {
+        let left = count(absent.len(), "segment");
+        context
+            .job
+            .warn(format!("this leaves out {left} of the same writes"))
+            .await;
+    }
+    Ok(())
 }
 
 /// Descriptors that another tool made, or that lie in another deep storage, have none.
@@ -143,20 +205,24 @@ async fn mark_published(
     let ledger = Ledger::new(&context.storage, table)?;
     let published: HashSet<_> = rows.iter().map(|row| &row.load_spec).collect();
     for (tag, mut record) in records {
-        if record.state == State::Staged
-            && record
-                .segments
-                .iter()
-                .all(|it| published.contains(&it.load_spec))
-        {
-            let own = rows
-                .iter()
-                .filter(|row| row.is_tombstone() || tag_of(row) == Some(tag));
-            record.state = State::Published;
-            record.segments = own.cloned().collect();
-            record.source = None;
-            ledger.put(tag, &record).await?;
+        if record.state != State::Staged {
+            continue;
         }
+        let own = rows
+            .iter()
+            .filter(|row| row.is_tombstone() || tag_of(row) == Some(tag));
+        let new: Vec<_> = own
+            .filter(|row| !record.published.contains(row))
+            .cloned()
+            .collect();
+        record.published.extend(new);
+        record
+            .segments
+            .retain(|it| !published.contains(&it.load_spec));
+        if record.segments.is_empty() {
+            record.keep_only_published();
+        }
+        ledger.put(tag, &record).await?;
     }
     Ok(())
 }

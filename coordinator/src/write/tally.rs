@@ -16,6 +16,7 @@ use crate::words::count;
 const BAD_ROWS_SHOWN: usize = 10;
 
 const YEAR_1971: i64 = 365 * 86_400_000;
+const YEAR_10000: i64 = 253_402_300_800_000;
 
 #[derive(Default)]
 pub(super) struct Tally {
@@ -46,6 +47,26 @@ impl Tally {
         Ok(tally)
     }
 
+    /// The last guard against a fault in moving rows: each is stored once, unless it is rolled up.
+    pub(super) fn check_count(&self, segments: &[DataSegment], layout: &Layout) -> Result<()> {
+        let stored: u64 = segments.iter().filter_map(|it| it.total_rows).sum();
+        let taken = self.taken();
+        if stored == taken || layout.rollup() && (1..taken).contains(&stored) {
+            return Ok(());
+        }
+        Err(Error::failed(format!(
+            "the segments hold {}, from {} of input, so nothing is published; this is a fault \
+             in Ovate: run the write again, and please report it",
+            count(stored, "row"),
+            count(taken, "row"),
+        )))
+    }
+
+    fn taken(&self) -> u64 {
+        self.input_rows
+            .saturating_sub(self.outside + self.bad.len() as u64)
+    }
+
     pub(super) async fn warn(
         &self,
         context: &Context<'_>,
@@ -64,6 +85,11 @@ impl Tally {
         } else if layout.timestamp_format().is_auto() && segments.iter().all(in_1970) {
             let warning = "every row falls in 1970, because a bare number is read as milliseconds; \
                            for seconds, set `writer.timestampFormat=posix`";
+            context.job.warn(warning).await;
+        } else if segments.iter().any(|it| it.interval.start() >= YEAR_10000) {
+            let warning = "some rows fall after the year 9999, where Druid's catalog queries miss \
+                           them; if the times are finer than milliseconds, set \
+                           `writer.timestampFormat` to `micro` or `nano`";
             context.job.warn(warning).await;
         }
     }
@@ -106,9 +132,7 @@ impl Tally {
     /// The end of the summary: how the rows stored differ from those read.
     pub(super) fn remarks(&self, stored_rows: u64) -> String {
         let mut remarks = String::new();
-        let taken = self
-            .input_rows
-            .saturating_sub(self.outside + self.bad.len() as u64);
+        let taken = self.taken();
         if taken != stored_rows {
             remarks += &format!("; rolled up from {}", count(taken, "row"));
         }

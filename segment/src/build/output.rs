@@ -55,7 +55,9 @@ impl Output<'_> {
         let name = |column: &usize| shape.field(*column).name().clone();
         let mut metrics: Vec<_> = (shape.sort_order.len()..shape.column_count()).collect();
         metrics.sort_by(|a, b| compare_utf16(name(a).as_bytes(), name(b).as_bytes()));
-        let measures = metrics.iter().filter_map(|&column| shape.measure(column));
+        let aggregators = metrics
+            .iter()
+            .filter_map(|&column| self.aggregator(column).transpose());
 
         let writer = SegmentWriter {
             spec: self.index_spec,
@@ -64,9 +66,7 @@ impl Output<'_> {
             ordering: shape.sort_order.iter().map(name).collect(),
             dimensions: self.stored_dimensions(&load)?,
             metrics: metrics.iter().map(name).collect(),
-            aggregators: measures
-                .map(|m| m.combining_spec())
-                .collect::<Result<_>>()?,
+            aggregators: aggregators.collect::<Result<_>>()?,
             timestamp_spec: self.timestamp_spec()?,
             query_granularity: shape.layout.query_granularity().clone(),
             rollup: shape.layout.rollup(),
@@ -83,6 +83,25 @@ impl Output<'_> {
             metrics: shape.layout.metrics(),
             binary_version: self.index_spec.format_version.into(),
         })
+    }
+
+    /// What Druid is to merge a metric with.
+    fn aggregator(&self, column: usize) -> Result<Option<Value>> {
+        if let Some(measure) = self.shape.measure(column) {
+            return measure.combining_spec().map(Some);
+        }
+        let layout = &self.shape.layout;
+        let metric = &layout.metrics[column - 1 - layout.dimensions.len()];
+        match metric.merged_by.clone() {
+            None if self.index_spec.format_version != FormatVersion::V9 => {
+                Err(Error::invalid(format!(
+                    "format 10 finds a metric by its aggregator, and `{}` has none; give one as a \
+                 metric, or write format 9",
+                    metric.name
+                )))
+            }
+            known => Ok(known.map(Value::from)),
+        }
     }
 
     fn stored_dimensions(&self, load: impl Fn(usize) -> Result<Selection>) -> Result<Vec<String>> {

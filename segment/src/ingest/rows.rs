@@ -103,6 +103,10 @@ impl<'a> InputRows<'a> {
         Ok(numbers)
     }
 
+    pub(crate) fn has_default_for_null(&self) -> bool {
+        self.layout.spec.default_for_null
+    }
+
     pub(crate) fn source(&self, name: &str) -> Result<Source> {
         Source::new(&self.field(name)?, &self.column(name)?)
     }

@@ -53,8 +53,9 @@ impl Dimension {
 pub(crate) struct Metric {
     pub(crate) name: String,
     pub(crate) column_type: ColumnType,
-    /// None for complex values that are copied as they are, which rules out rollup.
-    pub(crate) aggregator: Option<AggregatorSpec>,
+    /// For values that are copied as they are, which rules out rollup: the aggregator with which
+    /// Druid can merge them later, if one is known.
+    pub(crate) merged_by: Option<AggregatorSpec>,
 }
 
 impl Layout {

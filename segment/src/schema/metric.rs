@@ -2,10 +2,10 @@
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
 use crate::aggregate::Filter;
-use crate::{Error, Result};
+use crate::{ColumnType, Error, Result};
 
 /// The keys under which an aggregator names its input columns, as a string or a list of them.
 const COLUMN_KEYS: [&str; 5] = [
@@ -59,6 +59,30 @@ impl AggregatorSpec {
         &self.json
     }
 
+    /// The aggregator that merges a stored column, where its type alone tells which.
+    pub(super) fn merging(name: &str, stored: &ColumnType) -> Option<Self> {
+        let ColumnType::Complex(type_name) = stored else {
+            return None;
+        };
+        let kind = match type_name
+            .trim_end_matches("Build")
+            .trim_end_matches("Merge")
+        {
+            "hyperUnique" => "hyperUnique",
+            "thetaSketch" => "thetaSketch",
+            "HLLSketch" => "HLLSketchMerge",
+            "quantilesDoublesSketch" => "quantilesDoublesSketchMerge",
+            "KllDoublesSketch" => "KllDoublesSketchMerge",
+            "KllFloatsSketch" => "KllFloatsSketchMerge",
+            "variance" => "varianceFold",
+            "approximateHistogram" => "approxHistogramFold",
+            _ => return None,
+        };
+        json!({"type": kind, "name": name, "fieldName": name})
+            .try_into()
+            .ok()
+    }
+
     pub(crate) fn filters(&self) -> impl Iterator<Item = &Filter> {
         self.filters.iter().map(|(filter, _)| filter)
     }
@@ -109,7 +133,8 @@ impl TryFrom<Value> for AggregatorSpec {
 
 impl From<AggregatorSpec> for Value {
     fn from(spec: AggregatorSpec) -> Self {
-        let wrap = |inner, (_, filter)| serde_json::json!({"type": "filtered", "filter": filter, "aggregator": inner});
+        let wrap =
+            |inner, (_, filter)| json!({"type": "filtered", "filter": filter, "aggregator": inner});
         let filters = spec.filters.into_iter().rev();
         filters.fold(Value::Object(spec.json), wrap)
     }

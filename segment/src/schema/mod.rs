@@ -45,6 +45,9 @@ pub struct DataSchema {
     /// Defaults for string dimensions: the index spec's `stringColumnFormatSpec`, which has to be
     /// known before rows are rolled up.
     pub string_column_format_spec: Option<serde_json::Value>,
+    /// The aggregators of input columns that were metrics in the segments that they come from.
+    /// Such a column stays a metric if it is found by looking and `metrics_spec` is empty.
+    pub source_metrics: Vec<AggregatorSpec>,
 }
 
 impl DataSchema {

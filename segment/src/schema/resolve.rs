@@ -43,7 +43,7 @@ impl DataSchema {
             added.map_err(|e| e.at(format!("metric `{}`", metric.name())))?;
         }
         resolver.listed_dimensions()?;
-        resolver.discovered_dimensions()?;
+        resolver.discovered_columns(stored_types)?;
         resolver.finish()
     }
 }
@@ -121,7 +121,7 @@ impl<'a> Resolver<'a> {
         self.layout.metrics.push(Metric {
             name: spec.name().into(),
             column_type: column_type.clone(),
-            aggregator: Some(spec.clone()),
+            merged_by: None,
         });
         Ok(())
     }
@@ -160,7 +160,7 @@ impl<'a> Resolver<'a> {
         Ok(())
     }
 
-    fn discovered_dimensions(&mut self) -> Result<()> {
+    fn discovered_columns(&mut self, stored_types: &BTreeMap<String, ColumnType>) -> Result<()> {
         let spec = &self.spec.dimensions_spec;
         let keep_if_empty =
             spec.include_all_dimensions || spec.use_schema_discovery || self.spec.infer_types;
@@ -169,6 +169,14 @@ impl<'a> Resolver<'a> {
             return Ok(());
         }
         for name in self.undiscovered_columns()? {
+            if let Some(metric) = self
+                .source_metric(name)
+                .filter(|_| self.spec.metrics_spec.is_empty())
+            {
+                let kept = self.kept_metric(metric, stored_types);
+                kept.map_err(|e| e.at(format!("metric `{name}`")))?;
+                continue;
+            }
             let mut dimension = DimensionSpec::new(name);
             if spec.use_schema_discovery {
                 dimension.kind = Some(DimensionType::Auto);
@@ -176,6 +184,24 @@ impl<'a> Resolver<'a> {
             self.dimension(dimension, keep_if_empty)?;
         }
         Ok(())
+    }
+
+    fn source_metric(&self, name: &str) -> Option<&'a AggregatorSpec> {
+        self.spec.source_metrics.iter().find(|it| it.name() == name)
+    }
+
+    fn kept_metric(
+        &mut self,
+        metric: &AggregatorSpec,
+        stored_types: &BTreeMap<String, ColumnType>,
+    ) -> Result<()> {
+        if self.layout.rollup() {
+            self.layout.spec.metrics_spec.push(metric.clone());
+            return self.metric(metric, stored_types);
+        }
+        let field = self.source(metric.name())?;
+        let field = field.ok_or_else(|| Error::invalid(self.no_such_column(metric.name())))?;
+        self.copied_column(metric.name().into(), ColumnType::of(field)?)
     }
 
     /// The input columns that are not the time, a listed dimension, a metric, the values of a
@@ -277,10 +303,19 @@ impl<'a> Resolver<'a> {
                  that merges it, exclude the column, or turn rollup off"
             )));
         }
+        let merged_by = self.source_metric(&name).cloned();
+        let merged_by = merged_by.or_else(|| AggregatorSpec::merging(&name, &column_type));
+        if merged_by.is_none() {
+            let advice = "give the aggregator that merges it, as a metric";
+            self.warn(format!(
+                "column `{name}` holds {column_type} and has no aggregator, so a compaction in \
+                 Druid would drop it; {advice}"
+            ));
+        }
         self.layout.metrics.push(Metric {
             name,
             column_type,
-            aggregator: None,
+            merged_by,
         });
         Ok(())
     }

@@ -52,8 +52,11 @@ fn a_write_task_that_runs_again_on_another_executor_leaves_each_row_once() {
         (stored_segments(&cluster) == 1).then_some(())
     });
 
-    // Its segment stays in storage, and the shuffle files go with it.
+    // Its segment stays in storage, and the shuffle files go with it. By then the other
+    // executor has built segments that are to be built again.
     cluster.add_executor(Build::Custom, &[]);
+    let finished = || (cluster.executors[1].lines("task finished").len() >= 4).then_some(());
+    eventually("the other executor's tasks", finished);
     cluster.executors[0].kill();
     assert!(write.exit().success());
     cluster.assert_holds_druids_rows();

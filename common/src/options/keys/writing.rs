@@ -46,6 +46,7 @@ pub(super) const WRITER: Section = Section {
         key("writer.rollUpSegments", Flag, "Merge rows with equal time and dimensions. By default, only when there are metrics.").in_spark("true"),
         key("writer.useDefaultValueForNull", Flag, "Store null as Druid did before 28: as 0, or the same as the empty string.").or("false").in_spark("true"),
         key("writer.useCompactSketches", Flag, "Store sketches in their compact form.").or("false"),
+        key("writer.formatVersion", Kind::Number { least: 9, most: 10 }, "The segment format.").or("9"),
         key("writer.version", Text, "The segments' version. By default, the job's start as an ISO instant.").also(&["version"]),
         key("writer.shardSpecType", Text, "`numbered`, `linear`, `hashed`, `single`, `range`, or a registered type.").or("numbered"),
         key("writer.partitionDimensions", Text, "The dimensions that place a row in a `hashed`, `single` or `range` shard."),
@@ -73,6 +74,5 @@ pub(super) const INDEX_SPEC: Section = Section {
         key("indexSpec.jsonCompression", Choice(&["lz4", "lzf", "zstd", "uncompressed"]), "For the raw values of JSON columns."),
         key("indexSpec.longEncoding", Choice(&["longs", "auto"]), "`auto` packs longs into fewer bits.").or("longs"),
         key("indexSpec.stringDictionaryEncoding", Text, "`utf8`, `frontCoded`, or Druid's JSON.").or("utf8"),
-        key("indexSpec.formatVersion", Kind::Number { least: 9, most: 10 }, "The segment format.").or("9"),
     ],
 };

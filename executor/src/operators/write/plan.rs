@@ -77,7 +77,7 @@ impl WritePlan {
     pub(super) fn place(&self, shard: Shard, piece: u32) -> SegmentPlace {
         let earlier = |set: &VisibleSet| set.interval.end() <= shard.chunk.start();
         let set = self.extended.get(self.extended.partition_point(earlier));
-        let set = set.filter(|set| set.interval == shard.chunk);
+        let set = set.filter(|set| set.interval.intersect(shard.chunk) == Some(shard.chunk));
         let number = match &self.placement {
             Placement::ByFile(specs) => specs.get(&shard.bucket).map(ShardSpec::partition),
             _ => None,

@@ -11,7 +11,7 @@ use crate::ingest::number::{Number, NumberText};
 use crate::java;
 
 /// One input value that is not null.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Cell<'a> {
     Long(i64),
     Float(f32),

@@ -63,13 +63,35 @@ impl Node {
             Self::IsTrue(inner) => Ok(is_true(&inner.evaluate(rows)?).into()),
             Self::Column(name, condition) => {
                 let source = rows.source(name)?;
+                let test = Test {
+                    condition,
+                    default_for_null: rows.has_default_for_null(),
+                };
                 if source.has_lists() {
-                    test_lists(&source, condition)
+                    test_lists(&source, test)
                 } else {
-                    test_values(&source, condition)
+                    test_values(&source, test)
                 }
             }
         }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Test<'a> {
+    condition: &'a Condition,
+    default_for_null: bool,
+}
+
+impl Test<'_> {
+    /// `default` is the zero or the empty string that a null may be the same as.
+    fn apply(self, cell: Option<Cell>, default: Cell) -> Option<bool> {
+        if !self.default_for_null || cell.is_some_and(|cell| cell != default) {
+            return self.condition.apply(cell);
+        }
+        self.condition
+            .apply(None)
+            .or(self.condition.apply(Some(default)))
     }
 }
 
@@ -81,14 +103,14 @@ fn is_true(answers: &BooleanArray) -> BooleanBuffer {
 }
 
 /// A row matches if any of its values does. An empty row counts as one null.
-fn test_lists(source: &Source, condition: &Condition) -> Result<BooleanArray> {
+fn test_lists(source: &Source, test: Test) -> Result<BooleanArray> {
     let lists = source.split_lists(&mut |_, _| ())?;
     let (field, offsets, values, _) = lists.clone().into_parts();
-    let answers = test_values(&Source::new(&field, &values)?, condition)?;
+    let answers = test_values(&Source::new(&field, &values)?, test)?;
     let any = |(row, ends): (usize, &[i32])| {
         let values = ends[0] as usize..ends[1] as usize;
         if lists.is_null(row) || values.is_empty() {
-            return condition.apply(None);
+            return test.apply(None, Cell::Text(""));
         }
         if values
             .clone()
@@ -101,34 +123,31 @@ fn test_lists(source: &Source, condition: &Condition) -> Result<BooleanArray> {
     Ok(offsets.windows(2).enumerate().map(any).collect())
 }
 
-fn test_values(source: &Source, condition: &Condition) -> Result<BooleanArray> {
+fn test_values(source: &Source, test: Test) -> Result<BooleanArray> {
     let wanted = match source.data_type() {
         DataType::Float32 => ColumnType::Float,
         DataType::Timestamp(..) => ColumnType::Long,
         // Druid tests a boolean as the text `true`, unless the filter asks for a number.
-        DataType::Boolean if condition.wants_numbers() => ColumnType::Long,
+        DataType::Boolean if test.condition.wants_numbers() => ColumnType::Long,
         integer if integer.is_integer() => ColumnType::Long,
         number if number.is_numeric() => ColumnType::Double,
         _ => ColumnType::String,
     };
     // What cannot be compared, such as a list within a list, is unknown.
     let values = source.to_type(&wanted, &mut |_, _| ())?;
-    fn each<'a, T>(
+    fn each<'a, T: Default>(
         values: impl IntoIterator<Item = Option<T>>,
         cell: impl Fn(T) -> Cell<'a>,
-        condition: &Condition,
+        test: Test,
     ) -> BooleanArray {
         let cells = values.into_iter().map(|value| value.map(&cell));
-        cells.map(|cell| condition.apply(cell)).collect()
+        let default = cell(T::default());
+        cells.map(|cell| test.apply(cell, default)).collect()
     }
     Ok(match wanted {
-        ColumnType::Long => each(values.as_primitive::<Int64Type>(), Cell::Long, condition),
-        ColumnType::Float => each(values.as_primitive::<Float32Type>(), Cell::Float, condition),
-        ColumnType::Double => each(
-            values.as_primitive::<Float64Type>(),
-            Cell::Double,
-            condition,
-        ),
-        _ => each(values.as_string::<i32>(), Cell::Text, condition),
+        ColumnType::Long => each(values.as_primitive::<Int64Type>(), Cell::Long, test),
+        ColumnType::Float => each(values.as_primitive::<Float32Type>(), Cell::Float, test),
+        ColumnType::Double => each(values.as_primitive::<Float64Type>(), Cell::Double, test),
+        _ => each(values.as_string::<i32>(), Cell::Text, test),
     })
 }
