@@ -138,7 +138,8 @@ impl Destination {
         let encoder = match self.format {
             Some(format) => Encoder::Rows(Box::new(
                 BatchWriter::new(format, schema, bytes, file.is_some())?
-                    .escaping_formulas(self.options.flag("output.escapeFormulas")),
+                    .escaping_formulas(self.options.flag("output.escapeFormulas"))
+                    .fitting_terminal(terminal_width().filter(|_| file.is_none())),
             )),
             None => Encoder::Lines(bytes),
         };
@@ -155,6 +156,11 @@ fn file_format(path: &str, stated: Option<OutputFormat>) -> Result<OutputFormat>
              add `--format`, or end it in / for a folder"
         ))
     })
+}
+
+fn terminal_width() -> Option<usize> {
+    let (width, _) = terminal_size::terminal_size_of(std::io::stdout())?;
+    Some(width.0.into())
 }
 
 /// Rust's own standard output looks for a line's end in every write, which slows binary formats.

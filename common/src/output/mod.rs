@@ -72,6 +72,15 @@ impl BatchWriter {
         self
     }
 
+    /// Shows a table that is wider than a terminal of this many columns as one record for each row.
+    #[must_use]
+    pub fn fitting_terminal(mut self, width: Option<usize>) -> Self {
+        if let Encoder::Table(table) = &mut self.encoder {
+            table.terminal_width = width;
+        }
+        self
+    }
+
     /// Adds rows.
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         match &mut self.encoder {

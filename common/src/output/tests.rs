@@ -1,4 +1,5 @@
 use std::collections::HashMap;
+use std::convert::identity;
 use std::io::{self, Read, Seek};
 use std::sync::Arc;
 
@@ -14,13 +15,13 @@ use crate::ErrorKind;
 fn written_with(
     format: OutputFormat,
     to_file: bool,
-    escape: bool,
+    adjust: impl FnOnce(BatchWriter) -> BatchWriter,
     batches: &[RecordBatch],
 ) -> Vec<u8> {
     let mut file = tempfile::tempfile().unwrap();
     let sink = Box::new(file.try_clone().unwrap());
     let writer = BatchWriter::new(format, batches[0].schema(), sink, to_file).unwrap();
-    let mut writer = writer.escaping_formulas(escape);
+    let mut writer = adjust(writer);
     for batch in batches {
         writer.write(batch).unwrap();
     }
@@ -32,7 +33,7 @@ fn written_with(
 }
 
 fn text(format: OutputFormat, batch: RecordBatch) -> String {
-    String::from_utf8(written_with(format, false, false, &[batch])).unwrap()
+    String::from_utf8(written_with(format, false, identity, &[batch])).unwrap()
 }
 
 fn column(array: impl Array + 'static) -> RecordBatch {
@@ -109,11 +110,12 @@ fn csv_escapes_formulas_only_when_asked() {
         text(OutputFormat::Csv, batch.clone()),
         "v\n=1+1\n\" @x\"\na=b\n"
     );
-    let escaped = written_with(OutputFormat::Csv, true, true, &[batch]);
+    let escaping = |writer: BatchWriter| writer.escaping_formulas(true);
+    let escaped = written_with(OutputFormat::Csv, true, escaping, &[batch]);
     assert_eq!(escaped, b"v\n'=1+1\n' @x\na=b\n");
     let numbers = [column(Int64Array::from(vec![-1]))];
     assert_eq!(
-        written_with(OutputFormat::Csv, true, true, &numbers),
+        written_with(OutputFormat::Csv, true, escaping, &numbers),
         b"v\n-1\n"
     );
 }
@@ -157,6 +159,31 @@ fn a_table_aligns_wide_letters_and_disarms_controls() {
 }
 
 #[test]
+fn a_table_too_wide_for_its_terminal_becomes_records() {
+    let columns: [(&str, ArrayRef); 2] = [
+        ("id", Arc::new(Int64Array::from(vec![Some(1), None]))),
+        ("note", Arc::new(StringArray::from(vec!["a\nb\t", "c"]))),
+    ];
+    let batches = [RecordBatch::try_from_iter(columns).unwrap()];
+    let shown = |width| {
+        let fitting = |writer: BatchWriter| writer.fitting_terminal(Some(width));
+        String::from_utf8(written_with(OutputFormat::Table, false, fitting, &batches)).unwrap()
+    };
+    assert_eq!(shown(17).lines().nth(3), Some(r"|    1 | a\nb\t |"));
+    assert_eq!(
+        shown(16),
+        r"-[ row 1 ]-
+id   | 1
+note | a
+     | b\t
+-[ row 2 ]-
+id   | NULL
+note | c
+"
+    );
+}
+
+#[test]
 fn a_long_table_is_written_before_it_ends() {
     let file = tempfile::tempfile().unwrap();
     let batch = column(Int64Array::from_iter_values(0..20_000));
@@ -169,10 +196,10 @@ fn a_long_table_is_written_before_it_ends() {
 #[test]
 fn parquet_and_arrow_keep_druid_types() {
     let batches = [every_type()];
-    let parquet = Bytes::from(written_with(OutputFormat::Parquet, true, false, &batches));
+    let parquet = Bytes::from(written_with(OutputFormat::Parquet, true, identity, &batches));
     let parquet = ParquetRecordBatchReaderBuilder::try_new(parquet).unwrap();
     assert_eq!(parquet.schema().fields(), batches[0].schema().fields());
-    let arrow = written_with(OutputFormat::Arrow, true, false, &batches);
+    let arrow = written_with(OutputFormat::Arrow, true, identity, &batches);
     let arrow = FileReader::try_new(io::Cursor::new(arrow), None).unwrap();
     assert_eq!(arrow.schema(), batches[0].schema());
 }
@@ -180,11 +207,11 @@ fn parquet_and_arrow_keep_druid_types() {
 #[test]
 fn dictionaries_may_change_between_batches() {
     let batches = [dictionary(&["a", "a"]), dictionary(&["b"])];
-    let stream = written_with(OutputFormat::Arrow, false, false, &batches);
+    let stream = written_with(OutputFormat::Arrow, false, identity, &batches);
     let stream = StreamReader::try_new(&stream[..], None).unwrap();
     assert_eq!(stream.map(Result::unwrap).collect::<Vec<_>>(), batches);
 
-    let file = written_with(OutputFormat::Arrow, true, false, &batches);
+    let file = written_with(OutputFormat::Arrow, true, identity, &batches);
     let file = FileReader::try_new(io::Cursor::new(file), None).unwrap();
     assert_eq!(file.schema().field(0).data_type(), &DataType::Utf8);
     let last = file.last().unwrap().unwrap();
