@@ -1,8 +1,9 @@
 //! Small text files, in whatever encoding an editor saved them.
 
+use std::borrow::Cow;
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use serde_json::Value;
 
 use crate::{Error, Result};
@@ -16,18 +17,25 @@ pub fn read_file(path: &Path) -> Result<String> {
 
 /// Decodes UTF-8, UTF-16 or Windows-1252, and drops a byte-order mark.
 pub fn decode(bytes: &[u8]) -> String {
-    // A mark, if there is one, wins over the guess.
-    guess_encoding(bytes).decode(bytes).0.into_owned()
+    // These files begin with ASCII, so a zero among the first two bytes means UTF-16.
+    let text = match bytes {
+        [0xff, 0xfe, ..] | [1..=255, 0, ..] => UTF_16LE.decode(bytes).0.into_owned(),
+        [0xfe, 0xff, ..] | [0, 1..=255, ..] => UTF_16BE.decode(bytes).0.into_owned(),
+        _ => utf8_or_western(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes)),
+    };
+    match text.contains('\n') {
+        true => text,
+        false => text.replace('\r', "\n"),
+    }
 }
 
-/// These files begin with ASCII, so a zero among the first two bytes means UTF-16.
-fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
-    match bytes {
-        [1..=255, 0, ..] => UTF_16LE,
-        [0, 1..=255, ..] => UTF_16BE,
-        _ if std::str::from_utf8(bytes).is_ok() => UTF_8,
-        _ => WINDOWS_1252,
-    }
+/// A file that two editors worked on may have both, and one stray byte must not spoil the rest.
+fn utf8_or_western(bytes: &[u8]) -> String {
+    let decode = |run| match std::str::from_utf8(run) {
+        Ok(text) => Cow::Borrowed(text),
+        Err(_) => WINDOWS_1252.decode_without_bom_handling(run).0,
+    };
+    bytes.split_inclusive(u8::is_ascii).map(decode).collect()
 }
 
 /// Parses Java properties. An error gives the line and never its text, which may be a secret.
@@ -55,6 +63,8 @@ pub fn parse_toml(text: &str) -> Result<Value> {
             .count();
         let hint = if text.contains(['“', '”', '‘', '’']) {
             "; use straight quotes"
+        } else if text.contains('\u{a0}') {
+            "; replace its no-break spaces with plain ones"
         } else {
             ""
         };
@@ -99,5 +109,6 @@ mod tests {
         for bytes in cases {
             assert_eq!(decode(bytes), "a=é", "{bytes:?}");
         }
+        assert_eq!(decode(b"# \xE9\ra=\xC3\xA9"), "# é\na=é");
     }
 }

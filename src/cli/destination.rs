@@ -149,6 +149,12 @@ impl Destination {
 
 fn file_format(path: &str, stated: Option<OutputFormat>) -> Result<OutputFormat> {
     let extension = Path::new(path).extension().and_then(|it| it.to_str());
+    if extension.is_some_and(|it| ["gz", "zst"].contains(&&*it.to_lowercase())) {
+        return Err(Error::usage(format!(
+            "`--output {path}`: Ovate does not compress whole files; pipe standard output to \
+             `gzip` or `zstd`, or use Parquet"
+        )));
+    }
     let format = stated.or_else(|| OutputFormat::from_extension(extension?));
     format.ok_or_else(|| {
         Error::usage(format!(

@@ -76,6 +76,9 @@ impl Format {
 
     /// `head` is decompressed. A binary format's first bytes win over the name.
     pub(super) fn detect(stated: Option<Self>, name: &str, head: &[u8]) -> Result<Self> {
+        if matches!(head, [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..]) {
+            return Err(Error::failed("this is UTF-32; save it as UTF-8"));
+        }
         let is_text = looks_like_text(head);
         let marked = match head {
             _ if is_text => None,

@@ -53,7 +53,7 @@ impl Discovery<'_> {
         };
         let shown = pattern.map_or(location.clone(), |pattern| location.join(pattern));
         let files = match pattern {
-            Some(pattern) => matching(listed, pattern),
+            Some(pattern) => self.matching(listed, pattern, &shown),
             None => self.data_files(listed, &location),
         };
         let mut files = files.map_err(|error| error.at(&shown))?;
@@ -73,6 +73,33 @@ impl Discovery<'_> {
         Ok(files.collect())
     }
 
+    fn matching(
+        &mut self,
+        files: Vec<Listed>,
+        pattern: &str,
+        shown: &Location,
+    ) -> Result<Vec<Listed>> {
+        let pattern = Pattern::new(pattern).map_err(Error::usage)?;
+        let (found, others): (Vec<_>, Vec<_>) = files
+            .into_iter()
+            .partition(|(path, _)| pattern.matches_with(path, AS_A_SHELL_DOES));
+        let any_case = MatchOptions {
+            case_sensitive: false,
+            ..AS_A_SHELL_DOES
+        };
+        if let Some((path, _)) = others
+            .iter()
+            .find(|(path, _)| pattern.matches_with(path, any_case))
+        {
+            let advice = format!("left out names in another letter case, such as `{path}`");
+            if found.is_empty() {
+                return Err(Error::failed(advice));
+            }
+            self.warnings.push(format!("{shown}: {advice}"));
+        }
+        Ok(found)
+    }
+
     /// Leaves out what Hadoop and Spark hide, such as `_SUCCESS`, and what is plainly not data.
     fn data_files(&mut self, mut files: Vec<Listed>, folder: &Location) -> Result<Vec<Listed>> {
         if files
@@ -86,7 +113,17 @@ impl Discovery<'_> {
         }
         let is_hidden =
             |name: &str| name.starts_with('.') || (name.starts_with('_') && !name.contains('='));
-        files.retain(|(path, _)| !path.split('/').any(is_hidden));
+        let hidden = files.extract_if(.., |(path, _)| path.split('/').any(is_hidden));
+        let hidden: Vec<_> = hidden.collect();
+        // Names with a dot in front are other programs' copies and checksums.
+        let could_be_meant = |path: &str| {
+            looks_like_data_file(path) && !path.split('/').any(|name| name.starts_with('.'))
+        };
+        if let Some((path, _)) = hidden.iter().find(|(path, _)| could_be_meant(path)) {
+            self.warnings.push(format!(
+                "{folder}: left out names that start with `_`, such as `{path}`; a glob takes them in"
+            ));
+        }
         let (data, others): (Vec<_>, Vec<_>) = files.into_iter().partition(|(path, _)| {
             self.any_extension || extension(path).is_none() || looks_like_data_file(path)
         });
@@ -126,12 +163,6 @@ fn split_glob<'a>(input: &'a str, base: &Path) -> (&'a str, Option<&'a str>) {
         start = end + 1;
     }
     (input, None)
-}
-
-fn matching(mut files: Vec<Listed>, pattern: &str) -> Result<Vec<Listed>> {
-    let pattern = Pattern::new(pattern).map_err(Error::usage)?;
-    files.retain(|(path, _)| pattern.matches_with(path, AS_A_SHELL_DOES));
-    Ok(files)
 }
 
 fn local_file(path: &Path) -> Result<Source> {

@@ -1,12 +1,13 @@
 //! Lets the types that a write states decide how text is read.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use arrow::datatypes::{DataType, FieldRef};
 use chrono::NaiveDate;
 use ovate_segment::time::TimestampFormat;
 use ovate_segment::{DataSchema, DimensionType};
 
+use super::text::TextPart;
 use super::union::Column;
 use super::{InputPlan, Part};
 use crate::Result;
@@ -50,6 +51,9 @@ impl InputPlan {
                     .retain(|warning| Some(warning) != column.note.as_ref());
             }
         }
+        let numbers = self.used_only_as_numbers(spec);
+        self.text_parts()
+            .for_each(|part| part.respell_numbers(&numbers));
         match spec.timestamp_spec.format == TimestampFormat::default() {
             true => self.settle_times(&spec.timestamp_spec.column),
             false => Ok(()),
@@ -58,11 +62,19 @@ impl InputPlan {
 
     /// By the input's own names. Where a column has several uses, the dimension's wins.
     fn stated_uses(&self, spec: &DataSchema) -> HashMap<String, Use> {
-        let time = (spec.timestamp_spec.column.as_str(), Use::Other);
-        let metrics = spec
-            .metrics_spec
-            .iter()
-            .filter_map(|metric| metric.field_name().ok());
+        let format = &spec.timestamp_spec.format;
+        let time = match format.data_type() {
+            // To a pattern, `2024.10` is not `2024.1`.
+            DataType::Utf8 if !format.is_auto() => Use::Text,
+            _ => Use::Other,
+        };
+        let metrics = spec.metrics_spec.iter().filter_map(|metric| {
+            let purpose = match metric.kind().starts_with("string") {
+                true => Use::Text,
+                false => Use::Measures,
+            };
+            Some((metric.field_name().ok()?, purpose))
+        });
         let dimensions = spec.dimensions_spec.dimensions.iter().map(|dimension| {
             let purpose = match dimension.kind {
                 None => unstated(spec),
@@ -73,13 +85,44 @@ impl InputPlan {
             (dimension.name.as_str(), purpose)
         });
         metrics
-            .map(|name| (name, Use::Measures))
-            .chain([time])
+            .chain([(spec.timestamp_spec.column.as_str(), time)])
             .chain(dimensions)
             .filter_map(|(name, purpose)| {
                 Some((self.union.column_like(name)?.name().clone(), purpose))
             })
             .collect()
+    }
+
+    /// The columns that come as text, because of a stray word, and that nothing wants as text.
+    fn used_only_as_numbers(&self, spec: &DataSchema) -> Vec<String> {
+        use DimensionType::{Double, Float, Long};
+        let metrics = spec.metrics_spec.iter().filter_map(|metric| {
+            let is_of = |kind: &&str| metric.kind().starts_with(kind);
+            let is_number = ["long", "float", "double"].iter().any(is_of);
+            Some((metric.field_name().ok()?, is_number))
+        });
+        let dimensions = spec.dimensions_spec.dimensions.iter();
+        let dimensions =
+            dimensions.map(|it| (&*it.name, matches!(it.kind, Some(Long | Float | Double))));
+        let (mut numbers, mut others) = (HashSet::new(), HashSet::new());
+        for (name, is_number) in metrics.chain(dimensions) {
+            let found = self.union.column_like(name).map(Column::name);
+            if is_number { &mut numbers } else { &mut others }.extend(found);
+        }
+        let is_text = |name: &&&String| {
+            let field = self.schema.field_with_name(name);
+            field.is_ok_and(|field| *field.data_type() == DataType::Utf8 && !is_json(field))
+        };
+        let texts = numbers.difference(&others).filter(is_text);
+        texts.map(|name| name.to_string()).collect()
+    }
+
+    fn text_parts(&mut self) -> impl Iterator<Item = &mut TextPart> {
+        let parts = self.splits.iter_mut().map(|split| &mut split.piece.part);
+        parts.filter_map(|part| match part {
+            Part::Text(part) => Some(&mut **part),
+            _ => None,
+        })
     }
 
     fn settle_times(&mut self, name: &str) -> Result<()> {
@@ -88,11 +131,8 @@ impl InputPlan {
         };
         self.warnings.extend(unit_warning(column));
         if let Some(dates) = column.dates.verdict(column.name())? {
-            for split in &mut self.splits {
-                if let Part::Text(part) = &mut split.piece.part {
-                    part.respell_dates(&dates);
-                }
-            }
+            self.text_parts()
+                .for_each(|part| part.respell_dates(&dates));
         }
         Ok(())
     }
@@ -125,13 +165,13 @@ fn field_for(column: &Column, purpose: Use) -> &FieldRef {
 fn unit_warning(column: &Column) -> Option<String> {
     let value = column.first_value.as_deref()?.trim();
     let is_date = NaiveDate::parse_from_str(value, "%Y%m%d").is_ok();
-    let (likeness, format) = match value.parse::<f64>().ok()? {
-        19e6..22e6 if is_date => ("a date", "yyyyMMdd"),
-        5e8..5e9 => ("seconds", "posix"),
+    let advice = match value.parse::<f64>().ok()? {
+        25e3..75e3 => "if it is a spreadsheet's count of days, format the cells as dates",
+        19e6..22e6 if is_date => "if it is a date, set `writer.timestampFormat=yyyyMMdd`",
+        5e8..5e9 => "if it is seconds, set `writer.timestampFormat=posix`",
         _ => return None,
     };
     Some(format!(
-        "the timestamp `{value}` is read as milliseconds, so in 1970; if it is {likeness}, set \
-         `writer.timestampFormat={format}`"
+        "the timestamp `{value}` is read as milliseconds, so in 1970; {advice}"
     ))
 }

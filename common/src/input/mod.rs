@@ -25,6 +25,7 @@ use serde::{Deserialize, Serialize};
 
 pub use detect::looks_like_data_file;
 pub use plan::{InputPlan, plan};
+pub(crate) use source::INLINE_DATA;
 
 use self::guard::guarded;
 use self::source::Source;
@@ -147,6 +148,8 @@ impl InputBatch {
 pub struct BadRow {
     /// The file and line.
     pub place: String,
+    /// How many of its batch's good rows come before it.
+    pub rows_before: usize,
     /// What is wrong, and what to do.
     pub reason: String,
     /// The text as it is in the file.

@@ -10,6 +10,7 @@ use crate::{Error, Result};
 /// What the user said about the files. The rest is told from each file.
 pub(super) struct InputOptions {
     pub(super) format: Option<Format>,
+    pub(super) says_csv: bool,
     pub(super) encoding: Option<&'static Encoding>,
     pub(super) delimiter: Option<String>,
     pub(super) quotes: bool,
@@ -32,6 +33,7 @@ impl InputOptions {
         let list_delimiter = options.get("input.listDelimiter");
         Ok(Self {
             format: format.map(format_named).transpose()?,
+            says_csv: format.is_some_and(|name| name.eq_ignore_ascii_case("csv")),
             encoding: options
                 .get("input.encoding")
                 .map(encoding_named)

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use arrow::datatypes::{DataType, FieldRef, Fields, Schema};
+use arrow::datatypes::{DataType, Field, FieldRef, Fields, Schema};
 use ovate_segment::ColumnType;
 use parquet::DecodeResult;
 use parquet::arrow::ProjectionMask;
@@ -12,7 +12,7 @@ use parquet::arrow::arrow_reader::{
     ArrowReaderBuilder, ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,
 };
 use parquet::arrow::push_decoder::{ParquetPushDecoder, ParquetPushDecoderBuilder};
-use parquet::basic::{ConvertedType, Encoding};
+use parquet::basic::{ConvertedType, Encoding, LogicalType};
 use parquet::file::metadata::{
     ColumnChunkMetaData, PageIndexPolicy, ParquetMetaData, ParquetMetaDataPushDecoder,
     ParquetMetaDataReader,
@@ -20,7 +20,7 @@ use parquet::file::metadata::{
 use serde::{Deserialize, Serialize};
 
 use super::source::Source;
-use super::union::Column;
+use super::union::{Column, UUID_EXTENSION};
 use super::{Batches, Part, Piece, ReadRequest, Survey, Surveyor};
 use crate::output::plain_field;
 use crate::storage::Storage;
@@ -187,24 +187,24 @@ fn unreadable(error: parquet::errors::ParquetError) -> Error {
     ))
 }
 
-/// The file's fields, with Parquet's own JSON columns marked as JSON.
+/// The file's fields, with what only Parquet's own types say: JSON, enums and UUIDs.
 fn arrow_fields(metadata: &ArrowReaderMetadata) -> Vec<FieldRef> {
     let roots = metadata.parquet_schema().root_schema().get_fields();
-    let fields = metadata
-        .schema()
-        .fields()
-        .iter()
-        .zip(roots)
-        .map(
-            |(field, root)| match root.get_basic_info().converted_type() {
-                ConvertedType::JSON if *field.data_type() == DataType::Utf8 => Arc::new(
-                    ColumnType::json()
-                        .field(field.name(), false)
-                        .with_nullable(field.is_nullable()),
-                ),
-                _ => field.clone(),
-            },
-        );
+    let fields = metadata.schema().fields().iter().zip(roots);
+    let fields = fields.map(|(field, root)| {
+        let (field, info) = (Field::clone(field), root.get_basic_info());
+        Arc::new(match (info.converted_type(), field.data_type()) {
+            (ConvertedType::JSON, DataType::Utf8) => ColumnType::json()
+                .field(field.name(), false)
+                .with_nullable(field.is_nullable()),
+            (ConvertedType::ENUM, DataType::Binary) => field.with_data_type(DataType::Utf8),
+            _ if info.logical_type_ref() == Some(&LogicalType::Uuid) => {
+                let label = ("ARROW:extension:name".into(), UUID_EXTENSION.into());
+                field.with_metadata([label].into())
+            }
+            _ => field,
+        })
+    });
     fields.collect()
 }
 
@@ -214,8 +214,13 @@ fn as_requested(
     request: &ReadRequest,
 ) -> Result<ArrowReaderMetadata> {
     let holds_strings = |field: &FieldRef| *plain_field(field).data_type() == DataType::Utf8;
-    let fields = arrow_fields(&metadata).into_iter().map(|field| {
+    let fields = arrow_fields(&metadata)
+        .into_iter()
+        .zip(metadata.schema().fields());
+    let fields = fields.map(|(field, stored)| {
         match request.schema.fields().find(field.name()) {
+            // An enum is decoded as bytes, and cast afterwards.
+            _ if *stored.data_type() == DataType::Binary => stored.clone(),
             Some((_, wanted)) if holds_strings(&field) && holds_strings(wanted) => Arc::new(
                 field
                     .as_ref()

@@ -1,5 +1,6 @@
 //! Looks at every input once, for the schema and the splits.
 
+use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -13,7 +14,7 @@ use super::source::Source;
 use super::union::Union;
 use super::{InputSplit, Part, Survey, Surveyor, guarded, ipc, parquet, text};
 use crate::options::Options;
-use crate::storage::Storage;
+use crate::storage::{Location, Storage};
 use crate::{Error, Result};
 
 /// A smaller split is not worth a task.
@@ -33,6 +34,13 @@ pub struct InputPlan {
 }
 
 impl InputPlan {
+    /// Whether rows come from this file.
+    pub fn reads(&self, file: &Location) -> bool {
+        self.splits
+            .iter()
+            .any(|split| split.source.location == *file)
+    }
+
     /// Whether every file keeps this string column as a dictionary, so that asking for
     /// `Dictionary(Int32, Utf8)` saves work instead of making more.
     pub fn is_dictionary_encoded(&self, column: &str) -> bool {
@@ -64,6 +72,12 @@ pub async fn plan(
     let Some(first_name) = sources.first().map(|source| source.name.clone()) else {
         return Err(Error::usage("no input was given"));
     };
+    let mut seen = HashSet::new();
+    if let Some(Source { name, .. }) = sources.iter().find(|source| !seen.insert(&source.name)) {
+        let warning =
+            format!("{name}: the inputs name it more than once, so its rows are repeated");
+        discovery.warnings.push(warning);
+    }
     let total_bytes = sources
         .iter()
         .map(|source| source.size)

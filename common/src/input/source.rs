@@ -20,6 +20,8 @@ pub(super) type Reader = Box<dyn Read + Send>;
 const HEAD_BYTES: u64 = 1024;
 /// What a file of spooled standard input is called.
 const STANDARD_INPUT: &str = "standard input";
+/// How the name of a file of rows from a spec starts.
+pub(crate) const INLINE_DATA: &str = "the spec's inline data";
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Source {
@@ -32,8 +34,8 @@ pub(super) struct Source {
 
 impl Source {
     pub(super) fn new(location: Location, size: u64) -> Self {
-        let name = match location.as_path() {
-            Some(path) if path.ends_with(STANDARD_INPUT) => STANDARD_INPUT.to_owned(),
+        let name = match location.file_name() {
+            name if name == STANDARD_INPUT || name.starts_with(INLINE_DATA) => name.to_owned(),
             _ => location.to_string(),
         };
         Self {

@@ -3,17 +3,20 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use arrow::array::{Array, ListArray};
+use arrow::array::{Array, AsArray, ListArray, StringArray};
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, new_null_array};
 use arrow::buffer::OffsetBuffer;
 use arrow::compute::{CastOptions, cast_with_options, filter, is_not_null};
 use arrow::datatypes::{DataType, Field, FieldRef, Fields, Schema, SchemaRef, TimeUnit};
 use ovate_segment::{ColumnType, DRUID_TYPE_KEY};
+use uuid::Uuid;
 
 use super::excerpt;
 use super::text::DateEvidence;
 use crate::output::{is_json, plain_field, to_json};
 use crate::{Error, Result};
+
+pub(super) const UUID_EXTENSION: &str = "arrow.uuid";
 
 /// A column of one file, or of all.
 #[derive(Debug, Clone)]
@@ -34,7 +37,11 @@ pub(super) struct Column {
 impl Column {
     /// A column of a format that has types.
     pub(super) fn typed(field: &FieldRef, dictionary_encoded: bool) -> Self {
-        let field = Arc::new(plain_field(field).as_ref().clone().with_nullable(true));
+        let dictionary_encoded = dictionary_encoded && !is_uuid(field);
+        let field = Arc::new(match is_uuid(field) {
+            true => Field::new(field.name(), DataType::Utf8, true),
+            false => plain_field(field).as_ref().clone().with_nullable(true),
+        });
         Self {
             dictionary_encoded: dictionary_encoded
                 && *field.data_type() == DataType::Utf8
@@ -237,7 +244,18 @@ pub(super) fn conform(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordB
     )?)
 }
 
+fn is_uuid(field: &Field) -> bool {
+    field.extension_type_name() == Some(UUID_EXTENSION)
+        && *field.data_type() == DataType::FixedSizeBinary(16)
+}
+
 fn convert(field: &Field, array: &ArrayRef, wanted: &Field) -> Result<ArrayRef> {
+    if is_uuid(field) {
+        let spell = |bytes: Option<&[u8]>| Some(Uuid::from_slice(bytes?).ok()?.to_string());
+        let texts: StringArray = array.as_fixed_size_binary().iter().map(spell).collect();
+        let field = Field::new(field.name(), DataType::Utf8, true);
+        return convert(&field, &(Arc::new(texts) as ArrayRef), wanted);
+    }
     let strict = CastOptions {
         safe: false,
         ..CastOptions::default()

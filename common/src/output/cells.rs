@@ -212,9 +212,19 @@ pub(super) fn push_key(name: &str, out: &mut Vec<u8>) {
 /// Text that only claims to be JSON goes as a string, so that the output stays valid.
 fn push_json_text(text: &str, out: &mut Vec<u8>) {
     match serde_json::from_str::<IgnoredAny>(text) {
-        Ok(_) => out.extend(text.bytes().filter(|byte| !matches!(byte, b'\n' | b'\r'))),
+        Ok(_) => push_compact(text, out),
         Err(_) => push_json(text, out),
     }
+}
+
+/// Valid JSON without the white space between its tokens. Numbers keep their digits.
+fn push_compact(json: &str, out: &mut Vec<u8>) {
+    let (mut in_string, mut escaped) = (false, false);
+    out.extend(json.bytes().filter(|&byte| {
+        in_string ^= byte == b'"' && !escaped;
+        escaped = byte == b'\\' && !escaped;
+        in_string || !byte.is_ascii_whitespace()
+    }));
 }
 
 fn push_enclosed(

@@ -82,7 +82,8 @@ fn protect(line: &mut Vec<u8>, start: usize, escape_formula: bool) {
         line.insert(start, b'\'');
     }
     let cell = &line[start..];
-    let special = |byte: &u8| matches!(byte, b',' | b'"' | b'\n' | b'\r');
+    // A spreadsheet, or any reader that guesses the delimiter, may split at the last three.
+    let special = |byte: &u8| matches!(byte, b',' | b'"' | b'\n' | b'\r' | b';' | b'\t' | b'|');
     if cell.is_empty() || cell.trim_ascii().len() < cell.len() || cell.iter().any(special) {
         let cell = line.split_off(start);
         line.push(b'"');

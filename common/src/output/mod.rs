@@ -10,10 +10,11 @@ mod table;
 #[cfg(test)]
 mod tests;
 
+use std::collections::HashSet;
 use std::io::{BufWriter, Write};
 
 use arrow::array::RecordBatch;
-use arrow::datatypes::SchemaRef;
+use arrow::datatypes::{Schema, SchemaRef};
 
 pub(crate) use cells::{is_json, to_json};
 pub(crate) use columnar::plain_field;
@@ -21,7 +22,7 @@ pub use file::OutputFile;
 pub use format::OutputFormat;
 pub(crate) use table::harmless;
 
-use crate::Result;
+use crate::{Error, Result};
 
 type Sink = BufWriter<Box<dyn Write + Send>>;
 
@@ -49,6 +50,9 @@ impl BatchWriter {
         to_file: bool,
     ) -> Result<Self> {
         use columnar::ColumnarWriter as Columnar;
+        if matches!(format, OutputFormat::JsonLines | OutputFormat::Parquet) {
+            check_distinct_names(&schema, format)?;
+        }
         let sink = BufWriter::with_capacity(SINK_BUFFER_BYTES, sink);
         let encoder = match format {
             OutputFormat::Table => Encoder::Table(table::TableWriter::new(schema, sink, !to_file)),
@@ -100,5 +104,17 @@ impl BatchWriter {
             Encoder::Columnar(writer) => writer.finish()?,
         };
         Ok(sink.flush()?)
+    }
+}
+
+/// Readers find these formats' columns by name, and would lose one of the two.
+fn check_distinct_names(schema: &Schema, format: OutputFormat) -> Result<()> {
+    let mut seen = HashSet::new();
+    let mut names = schema.fields().iter().map(|field| field.name());
+    match names.find(|name| !seen.insert(*name)) {
+        None => Ok(()),
+        Some(name) => Err(Error::usage(format!(
+            "two columns are named `{name}`, which {format} cannot hold; rename one with `AS`"
+        ))),
     }
 }

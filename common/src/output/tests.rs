@@ -196,7 +196,12 @@ fn a_long_table_is_written_before_it_ends() {
 #[test]
 fn parquet_and_arrow_keep_druid_types() {
     let batches = [every_type()];
-    let parquet = Bytes::from(written_with(OutputFormat::Parquet, true, identity, &batches));
+    let parquet = Bytes::from(written_with(
+        OutputFormat::Parquet,
+        true,
+        identity,
+        &batches,
+    ));
     let parquet = ParquetRecordBatchReaderBuilder::try_new(parquet).unwrap();
     assert_eq!(parquet.schema().fields(), batches[0].schema().fields());
     let arrow = written_with(OutputFormat::Arrow, true, identity, &batches);

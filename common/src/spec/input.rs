@@ -7,6 +7,7 @@ use serde_json::Value;
 
 use super::fields::Fields;
 use super::{IngestionSpec, USE_A_QUERY};
+use crate::input::INLINE_DATA;
 use crate::storage::Location;
 use crate::{Error, Result};
 
@@ -70,7 +71,7 @@ impl IngestionSpec {
                 }));
             }
             "inline" => {
-                let path = scratch.join(format!("inline data {}", before + 1));
+                let path = scratch.join(format!("{INLINE_DATA} {}", before + 1));
                 std::fs::write(&path, source.text("data")?.unwrap_or_default())?;
                 inputs.push(Location::from_path(path)?.to_string());
             }
@@ -166,8 +167,6 @@ impl IngestionSpec {
 
     fn read_delimited_format(&mut self, format: &mut Fields, kind: &str) -> Result<()> {
         let is_csv = kind == "csv";
-        self.options
-            .set("input.delimiter", if is_csv { "," } else { "\t" })?;
         self.options.set("input.quote", is_csv.to_string())?;
         self.options.set("input.parseNumbers", "false")?;
         let columns: Vec<String> = format.take("columns")?.unwrap_or_default();
@@ -187,6 +186,10 @@ impl IngestionSpec {
         if !self.options.flag("input.header") {
             if columns.is_empty() {
                 return Err(format.wrong("columns", "give these, or set `findColumnsFromHeader`"));
+            }
+            // No header shows that the file was saved with another delimiter.
+            if is_csv && self.options.get("input.delimiter").is_none() {
+                self.options.set("input.delimiter", ",")?;
             }
             self.options
                 .set("input.columns", Value::from(columns).to_string())?;

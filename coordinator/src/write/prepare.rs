@@ -86,6 +86,13 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
         limit_to(interval, mode, &mut settings.data_schema)?;
     }
     if let Rows::Files(files) = &mut rows {
+        if let Some(file) = options.get("writer.errorsFile")
+            && files.reads(&context.location(file)?)
+        {
+            return Err(Error::usage(
+                "`writer.errorsFile` is one of the inputs, and would replace it; name another file",
+            ));
+        }
         files.fit_to(&settings.data_schema)?;
         context.warn_all(&files.warnings).await;
     }

@@ -137,6 +137,19 @@ fn tabs_semicolons_and_other_delimiters() {
 }
 
 #[test]
+fn a_stated_format_or_header_line_settles_the_delimiter() {
+    let both = csv("a,b;c;d\n1,2;3;4\n").option("input.format", "csv");
+    assert_eq!(both.read().rows, [json!({"a": 1, "b;c;d": "2;3;4"})]);
+    let names = csv("name\nDoe; Jane\nRoe; Jo\n").option("input.skipRows", "0");
+    assert_eq!(names.read().column("name"), json!(["Doe; Jane", "Roe; Jo"]));
+}
+
+#[test]
+fn utf32_is_refused_by_name() {
+    assert_says(&csv(b"\xff\xfe\0\0a\0\0\0").error(), &["UTF-32"]);
+}
+
+#[test]
 fn decimal_commas_and_thousands() {
     assert_clean(csv(german()));
     assert_clean(csv(german()

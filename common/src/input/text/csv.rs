@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::row::{Row, Span, Step, Token, find_any};
+use super::row::{Row, Span, Step, Token, UTF8_BOM, find_any};
 
 /// How one file spells its rows.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -20,6 +20,8 @@ pub(in crate::input) struct Dialect {
     pub(super) list_delimiter: Vec<u8>,
     pub(super) null_values: Vec<String>,
     pub(super) pad_short_rows: bool,
+    /// The header's text, if no row could be the same by chance.
+    pub(super) header: Option<Vec<u8>>,
 }
 
 /// The spaces around a cell that are not part of it.
@@ -68,6 +70,13 @@ impl Dialect {
         row.spans.truncate(width);
         self.mark_lists_and_nulls(text, row);
         Step::Row(length)
+    }
+
+    /// Files that were joined end to end each bring their header.
+    #[inline]
+    pub(super) fn repeats_header(&self, line: &[u8]) -> bool {
+        let line = line.strip_prefix(UTF8_BOM).unwrap_or(line);
+        self.header.as_deref() == Some(line.trim_ascii_end())
     }
 
     /// Cuts the first row of `text` into however many cells it has.

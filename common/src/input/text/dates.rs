@@ -1,10 +1,5 @@
 //! Dates such as `02/03/2024`, which only the rest of their column can settle.
 
-use std::borrow::Cow;
-
-use arrow::array::{ArrayRef, AsArray, StringArray};
-use arrow::compute::cast;
-use arrow::datatypes::DataType;
 use ovate_segment::time::{DateOrder, TimestampFormat, format_instant};
 use serde::{Deserialize, Serialize};
 
@@ -67,22 +62,12 @@ pub(in crate::input) struct OrderedDates {
 }
 
 impl OrderedDates {
-    /// The dates in ISO 8601. What is not a date stays, for whoever parses times to refuse.
-    pub(super) fn respell(&self, column: &ArrayRef) -> Result<ArrayRef> {
+    /// Gives a date in ISO 8601.
+    pub(super) fn respeller(&self) -> impl Fn(&str) -> Option<String> {
         let format = TimestampFormat::auto_with_order(match self.day_first {
             true => DateOrder::DayFirst,
             false => DateOrder::MonthFirst,
         });
-        let texts = cast(column, &DataType::Utf8)?;
-        let respelled = texts.as_string::<i32>().iter().map(|text| {
-            text.map(|text| match format.parse(text) {
-                Ok(millis) => Cow::Owned(format_instant(millis)),
-                Err(_) => Cow::Borrowed(text),
-            })
-        });
-        Ok(cast(
-            &StringArray::from_iter(respelled),
-            column.data_type(),
-        )?)
+        move |text| format.parse(text).ok().map(format_instant)
     }
 }

@@ -73,7 +73,7 @@ pub(super) fn read_heading(sample: &[u8], whole: bool, options: &InputOptions) -
             let records = records(sample, start, whole, &dialect);
             (dialect, records)
         })
-        .max_by_key(|(dialect, records)| fitness(dialect, records))
+        .max_by_key(|(dialect, records)| fitness(dialect, records, options))
         .expect("there is a delimiter to try");
     if records.is_empty() && !sample[start..].trim_ascii().is_empty() {
         return Err(Error::failed(
@@ -91,6 +91,9 @@ pub(super) fn read_heading(sample: &[u8], whole: bool, options: &InputOptions) -
     } else if let Some(header) = pick_header(&records, options) {
         warnings.extend(title_warning(sample, start, header));
         length = header.end;
+        if header.width() > 1 && header.first_value().is_none() {
+            dialect.header = Some(sample[header.start..header.end].trim_ascii_end().to_vec());
+        }
         if !options.trim && is_padded(header) {
             dialect.padding = Padding::AfterDelimiter;
         }
@@ -137,6 +140,7 @@ fn dialect_of(delimiter: &str, options: &InputOptions) -> Dialect {
         },
         null_values: options.null_values.clone(),
         pad_short_rows: options.pad_short_rows,
+        header: None,
     }
 }
 
@@ -170,16 +174,18 @@ fn usual(numbers: impl Iterator<Item = usize> + Clone) -> (usize, usize) {
     best.map_or((0, 0), |(count, number)| (number, count))
 }
 
-/// A good delimiter splits the header, and gives most rows one same number of cells.
-fn fitness(dialect: &Dialect, records: &[Record]) -> impl Ord + use<> {
+/// A good delimiter splits the header, and gives most rows one same number of cells. In a file
+/// that is said to be CSV, a comma that splits the header beats any other.
+fn fitness(dialect: &Dialect, records: &[Record], options: &InputOptions) -> impl Ord + use<> {
     let counts = records.iter().map(|record| record.cells.len());
     let (cells, rows) = usual(counts.clone().filter(|&count| count > 1));
-    let header = records.get(header_index(records).unwrap_or(0));
+    let header = pick_header(records, options);
     let splits_header = header.is_some_and(|header| header.cells.len() > 1);
     let has_names = header.is_some_and(|header| header.first_value().is_none());
+    let is_comma = dialect.delimiter == b",";
     match splits_header {
-        true => (true, has_names, rows, cells),
-        false => (false, dialect.delimiter == b",", 0, 0),
+        true => (true, is_comma && options.says_csv, has_names, rows, cells),
+        false => (false, is_comma, false, 0, 0),
     }
 }
 

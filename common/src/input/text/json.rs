@@ -6,7 +6,7 @@
 use foldhash::HashMap;
 use serde::de::IgnoredAny;
 
-use super::row::{Row, Span, Step, Token, Value, find_any};
+use super::row::{Row, Span, Step, Token, UTF8_BOM, Value, find_any};
 
 /// Finds rows, and gives each key a column when it is first seen.
 pub(super) struct JsonParser {
@@ -50,6 +50,8 @@ impl JsonParser {
                 self.open_arrays += if bracket == b'[' { 1 } else { -1 };
                 return Step::Filler(1);
             }
+            // Files that were joined end to end each bring their own.
+            _ if text.starts_with(UTF8_BOM) => return Step::Filler(UTF8_BOM.len()),
             _ => return Step::bad_line(text, at_end, "a row must be a JSON object, in `{}`"),
         }
         let known_columns = self.columns.len();

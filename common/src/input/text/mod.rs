@@ -39,7 +39,10 @@ struct TextLayout {
     syntax: rows::Syntax,
     columns: Vec<String>,
     mark: DecimalMark,
+    /// Whether the mark is a comma, and no column says otherwise.
+    has_only_decimal_commas: bool,
     respelled_dates: Option<OrderedDates>,
+    respelled_numbers: Vec<String>,
 }
 
 impl TextPart {
@@ -47,6 +50,13 @@ impl TextPart {
     pub(super) fn header_mut(&mut self) -> Option<&mut Vec<String>> {
         let is_delimited = matches!(self.layout.syntax, rows::Syntax::Delimited(_));
         is_delimited.then_some(&mut self.layout.columns)
+    }
+
+    /// Has the numbers in these columns of text given with a decimal point.
+    pub(super) fn respell_numbers(&mut self, columns: &[String]) {
+        if self.layout.has_only_decimal_commas {
+            self.layout.respelled_numbers = columns.to_vec();
+        }
     }
 
     /// Has the dates of a column given in ISO 8601.

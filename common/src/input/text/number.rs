@@ -109,6 +109,14 @@ impl Number {
     }
 }
 
+/// `1.234,5` as `1234.5`.
+pub(super) fn with_decimal_point(text: &str) -> Option<String> {
+    Number::parse(text.as_bytes(), DecimalMark::Comma).map(|number| match number {
+        Number::Integer(value) => value.to_string(),
+        other => other.as_float().to_string(),
+    })
+}
+
 /// The digits of `1234567` or `1,234,567`.
 fn without_grouping(whole: &str, mark: DecimalMark) -> Option<String> {
     let separators = [mark.other().symbol(), '\u{a0}', '\u{202f}', '\'', '’'];

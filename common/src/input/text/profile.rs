@@ -42,6 +42,10 @@ pub(super) struct Profile {
     first_text: Option<Example>,
     /// The first number that the two decimal marks read differently.
     first_marked: Option<Example>,
+    /// Whether some cell, such as `1,5`, is a number only with a decimal comma.
+    has_decimal_comma: bool,
+    /// The first whole number that a double would round.
+    first_inexact: Option<Example>,
     dates: DateEvidence,
 }
 
@@ -81,6 +85,9 @@ impl Profile {
             Token::CellList => self.items = Some(TEXT),
             Token::List => self.add_list(value.text),
             _ => self.add_number(json_kind(value)),
+        }
+        if self.texts == 0 && self.first_inexact.is_none() && is_rounded_by_a_double(value.text) {
+            self.first_inexact = Some(Example::new(value.text, line));
         }
         if self.first_value.is_none() {
             self.first_value = Some(excerpt(value.text));
@@ -126,6 +133,7 @@ impl Profile {
         if point & comma & TEXT != 0 {
             return self.add_text(text, line);
         }
+        self.has_decimal_comma |= point == TEXT && comma & FLOAT != 0;
         if point != comma && self.first_marked.is_none() {
             self.first_marked = Some(Example::new(text, line));
         }
@@ -153,6 +161,11 @@ impl Profile {
     /// Whether the column has fractions, and is numbers under this mark alone.
     pub(super) fn proves(&self, mark: DecimalMark) -> bool {
         self.scalars[mark as usize] & (FLOAT | TEXT) == FLOAT && self.is_text(mark.other())
+    }
+
+    /// Whether the column would prove a decimal comma, but for a few words such as `n/a`.
+    pub(super) fn suggests_decimal_comma(&self) -> bool {
+        self.has_decimal_comma && self.numbers >= self.texts
     }
 
     pub(super) fn proves_grouping(&self, mark: DecimalMark) -> bool {
@@ -223,18 +236,27 @@ impl Profile {
     fn stray_note(&self, name: &str, advice: &str) -> Option<String> {
         let example = self.first_text.as_ref()?;
         let is_code = example.text.starts_with('0') && example.text.parse::<u128>().is_ok();
-        let is_stray = self.numbers >= self.texts && self.scalars[0] & NUMBERS != 0;
+        let is_stray =
+            self.numbers >= self.texts && (self.scalars[0] | self.scalars[1]) & NUMBERS != 0;
         (is_stray && !is_code).then(|| text_note(name, example, advice))
     }
 
     fn into_column(self, natural: Field, written: Field, note: Option<String>) -> Column {
+        let is_double = *natural.data_type() == DataType::Float64;
+        let rounding = self.first_inexact.filter(|_| is_double).map(|Example { line, text }| {
+            format!(
+                "column `{}` has fractions, so it is DOUBLE, which rounds `{text}` on line {line}; \
+                 make it a string dimension to keep every digit",
+                excerpt(natural.name().as_bytes())
+            )
+        });
         Column {
             natural: Arc::new(natural),
             written: Arc::new(written),
             dictionary_encoded: false,
             first_value: self.first_value,
             dates: self.dates,
-            note,
+            note: note.or(rounding),
         }
     }
 }
@@ -242,6 +264,12 @@ impl Profile {
 fn text_note(name: &str, Example { line, text }: &Example, advice: &str) -> String {
     let name = excerpt(name.as_bytes());
     format!("column `{name}` is read as text, because line {line} has `{text}`; {advice}")
+}
+
+#[inline]
+fn is_rounded_by_a_double(text: &[u8]) -> bool {
+    let whole = || std::str::from_utf8(text).ok()?.parse::<i128>().ok();
+    text.len() > f64::DIGITS as usize && whole().is_some_and(|whole| whole as f64 as i128 != whole)
 }
 
 fn cell_kind(text: &[u8], mark: DecimalMark) -> Kinds {

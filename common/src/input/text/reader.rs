@@ -1,12 +1,16 @@
 //! The second pass over a text file: one piece of it, as batches.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
-use arrow::array::{RecordBatch, RecordBatchOptions};
+use arrow::array::{ArrayRef, AsArray, RecordBatch, RecordBatchOptions, StringArray};
+use arrow::compute::cast;
+use arrow::datatypes::DataType;
 use encoding_rs::{Encoding, UTF_8};
 
 use super::builder::{ColumnBuilder, Spelling};
 use super::encoding::open_text;
+use super::number::with_decimal_point;
 use super::rows::{Rows, Syntax};
 use super::{TextLayout, TextPart};
 use crate::input::source::Source;
@@ -73,6 +77,7 @@ impl TextReader {
                     let text = String::from_utf8_lossy(found.text);
                     bad.push(BadRow {
                         place: format!("{}, line {line}", self.name),
+                        rows_before: lines.len(),
                         reason,
                         text: text.trim_end_matches(['\r', '\n']).to_owned(),
                     });
@@ -110,7 +115,12 @@ impl TextReader {
             .into_iter()
             .zip(schema.fields())
             .map(|(builder, field)| match &self.layout.respelled_dates {
-                Some(dates) if dates.column == *field.name() => dates.respell(&builder.finish()?),
+                Some(dates) if dates.column == *field.name() => {
+                    respelled(&builder.finish()?, dates.respeller())
+                }
+                _ if self.layout.respelled_numbers.contains(field.name()) => {
+                    respelled(&builder.finish()?, with_decimal_point)
+                }
                 _ => builder.finish(),
             });
         let columns = columns.collect::<Result<_>>()?;
@@ -119,6 +129,16 @@ impl TextReader {
             schema, columns, &options,
         )?)
     }
+}
+
+/// What `respell` does not know stays, for whoever parses the column to refuse.
+fn respelled(column: &ArrayRef, respell: impl Fn(&str) -> Option<String>) -> Result<ArrayRef> {
+    let texts = cast(column, &DataType::Utf8)?;
+    let texts = texts.as_string::<i32>().iter();
+    let texts: StringArray = texts
+        .map(|text| text.map(|text| respell(text).map_or(Cow::Borrowed(text), Cow::Owned)))
+        .collect();
+    Ok(cast(&texts, column.data_type())?)
 }
 
 impl Iterator for TextReader {

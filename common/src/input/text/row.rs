@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+pub(super) const UTF8_BOM: &[u8] = b"\xef\xbb\xbf";
+
 /// What the syntax alone says of a value.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(super) enum Token {

@@ -52,6 +52,8 @@ pub(super) struct Rows {
     window_is_utf8: bool,
     pub(super) position: Position,
     pub(super) parser: Parser,
+    /// The first line that was passed over as a copy of the header.
+    pub(super) repeated_header: Option<u64>,
     row: Row,
 }
 
@@ -80,6 +82,7 @@ impl Rows {
             window_is_utf8: true,
             position: start,
             parser,
+            repeated_header: None,
             row: Row::default(),
         }
     }
@@ -101,6 +104,11 @@ impl Rows {
             self.position.offset += (self.used - first) as u64;
             self.position.line += count_line_ends(&self.window[first..self.used]);
             let Some(mut outcome) = outcome else { continue };
+            if matches!(&self.parser, Parser::Delimited { dialect, .. } if dialect.repeats_header(&self.window[first..self.used]))
+            {
+                self.repeated_header.get_or_insert(start.line);
+                continue;
+            }
             let text = &self.window[first..self.used];
             if !self.window_is_utf8 && simdutf8::basic::from_utf8(text).is_err() {
                 outcome = Err("not UTF-8; repair it, or name the file's `input.encoding`".into());
@@ -182,6 +190,7 @@ mod tests {
             list_delimiter: Vec::new(),
             null_values: Vec::new(),
             pad_short_rows: false,
+            header: None,
         })
     }
 

@@ -9,7 +9,7 @@ use super::encoding::{guess_encoding, is_seekable, marked_encoding, open_text};
 use super::header::{default_name, read_heading};
 use super::number::DecimalMark;
 use super::profile::{NumberStyle, Profile};
-use super::row::{count_line_ends, line_length};
+use super::row::{UTF8_BOM, count_line_ends, line_length};
 use super::rows::{Parser, Position, Rows, Syntax};
 use super::{TextLayout, TextPart};
 use crate::input::detect::Format;
@@ -18,7 +18,7 @@ use crate::input::{Part, Piece, Survey, Surveyor};
 use crate::{Error, Result};
 
 const SAMPLE_BYTES: u64 = 1 << 20;
-const UTF8_BOM: &[u8] = b"\xef\xbb\xbf";
+const REPLACEMENT: &[u8] = "\u{fffd}".as_bytes();
 
 /// `head` is the file's first bytes, decompressed.
 pub(in crate::input) fn survey(file: &Surveyor, format: Format, head: &[u8]) -> Result<Survey> {
@@ -65,6 +65,8 @@ struct Tally {
     profiles: Vec<Profile>,
     /// Where each piece starts, and its number of good rows.
     cuts: Vec<(Position, u64)>,
+    /// The first line with bytes that its encoding has no letter for.
+    undecoded_line: Option<u64>,
 }
 
 impl TextSurveyor<'_> {
@@ -82,13 +84,28 @@ impl TextSurveyor<'_> {
             syntax,
             mut columns,
             start,
-            warnings,
+            mut warnings,
         } = self.opening(&sample)?;
         let reader = open_text(source, self.encoding, start.offset..u64::MAX, storage)?;
         let mut rows = Rows::new(reader, start, &syntax, &columns);
-        let Some(Tally { mut profiles, cuts }) = self.tally(&mut rows, &syntax)? else {
+        let Some(Tally {
+            mut profiles,
+            cuts,
+            undecoded_line,
+        }) = self.tally(&mut rows, &syntax)?
+        else {
             return Ok(None);
         };
+        warnings.extend(undecoded_line.map(|line| {
+            format!(
+                "line {line} has `\u{fffd}`, which stands for bytes that are not {}; check \
+                 `input.encoding`, and that the file is whole",
+                self.encoding.name()
+            )
+        }));
+        warnings.extend(rows.repeated_header.map(|line| {
+            format!("line {line} repeats the header; it and any others like it are left out")
+        }));
         if let Parser::Json(parser) = rows.parser {
             if parser.open_arrays != 0 {
                 return Err(Error::failed(
@@ -98,6 +115,7 @@ impl TextSurveyor<'_> {
             columns = parser.columns;
         }
         profiles.resize_with(columns.len(), Profile::default);
+        let has_points = profiles.iter().any(|it| it.proves(DecimalMark::Point));
         let (typed, mark) = match &syntax {
             Syntax::Delimited(dialect) => self.cell_columns(dialect, &mut columns, profiles)?,
             _ => {
@@ -112,7 +130,9 @@ impl TextSurveyor<'_> {
             syntax,
             columns,
             mark,
+            has_only_decimal_commas: mark == DecimalMark::Comma && !has_points,
             respelled_dates: None,
+            respelled_numbers: Vec::new(),
         };
         Ok(Some(Survey {
             columns: typed,
@@ -150,7 +170,7 @@ impl TextSurveyor<'_> {
             true => self.file.source.size.div_ceil(self.file.pieces),
             false => u64::MAX,
         };
-        let (mut profiles, mut first_bad) = (Vec::new(), None);
+        let (mut profiles, mut first_bad, mut undecoded_line) = (Vec::new(), None, None);
         let (mut cuts, mut start, mut count) = (Vec::new(), rows.position, 0);
         while let Some(found) = rows.next()? {
             let row = match found.row {
@@ -175,6 +195,9 @@ impl TextSurveyor<'_> {
                 (start, count) = (found.start, 0);
             }
             count += 1;
+            if self.encoding != UTF_8 && memchr::memmem::find(found.text, REPLACEMENT).is_some() {
+                undecoded_line.get_or_insert(found.start.line);
+            }
             if profiles.len() < row.spans.len() {
                 profiles.resize_with(row.spans.len(), Profile::default);
             }
@@ -188,7 +211,11 @@ impl TextSurveyor<'_> {
             )));
         }
         cuts.push((start, count));
-        Ok(Some(Tally { profiles, cuts }))
+        Ok(Some(Tally {
+            profiles,
+            cuts,
+            undecoded_line,
+        }))
     }
 
     /// Names the nameless columns that have values, and leaves out the others.
@@ -263,6 +290,9 @@ fn find_decimal_mark(dialect: &Dialect, profiles: &[Profile]) -> Result<DecimalM
             example.line, example.text
         ))),
         (b";", _) if comma => Ok(DecimalMark::Comma),
+        (b";", _) if !point && profiles.iter().any(Profile::suggests_decimal_comma) => {
+            Ok(DecimalMark::Comma)
+        }
         (b",", _) => Ok(DecimalMark::Point),
         _ if comma && !point => Ok(DecimalMark::Comma),
         _ => Ok(DecimalMark::Point),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::arrow::json::LineDelimitedWriter;
-use ovate_common::input::{InputSplit, ReadRequest};
+use ovate_common::input::{self, InputSplit, ReadRequest};
 use ovate_common::{Error, Result};
 use ovate_segment::Ingester;
 use serde::{Deserialize, Serialize};
@@ -56,12 +56,9 @@ pub(super) async fn files(
         intake.file = (split.file_index as u32, split.name().to_string());
         while let Some(mut batch) = task.pull(&mut batches).await? {
             let unreadable = std::mem::take(&mut batch.bad);
-            intake.rows += unreadable.len() as u64;
-            for bad in unreadable {
-                let (place, reason, row) = (bad.place, bad.reason, bad.text);
-                intake.reject(BadRow { place, reason, row }).await?;
-            }
-            intake.push(&batch.rows, |row| batch.place(row)).await?;
+            intake
+                .push(&batch.rows, unreadable, |row| batch.place(row))
+                .await?;
         }
         // Rows of two files must not be merged here: a file may be a shard of its own.
         intake.flush().await?;
@@ -81,7 +78,7 @@ pub(super) async fn query(
     intake.file.1 = "the query's result".into();
     while let Some(rows) = input.next_as(schema).await? {
         let place = |_| "a row of the query's result".into();
-        intake.push(&rows, place).await?;
+        intake.push(&rows, Vec::new(), place).await?;
     }
     intake.flush().await?;
     intake.finish().await
@@ -113,17 +110,34 @@ impl<'a> Intake<'a> {
         })
     }
 
-    async fn push(&mut self, rows: &RecordBatch, place: impl Fn(usize) -> String) -> Result<()> {
+    async fn push(
+        &mut self,
+        rows: &RecordBatch,
+        unreadable: Vec<input::BadRow>,
+        place: impl Fn(usize) -> String,
+    ) -> Result<()> {
         let pushed = self.task.worker.compute(|| self.ingester.push(rows)).await;
         let rejects = pushed.map_err(|error| Error::from(error).at(&self.file.1))?;
-        self.rows += rows.num_rows() as u64;
+        self.rows += (rows.num_rows() + unreadable.len()) as u64;
         self.outside += rejects.outside_intervals as u64;
+        let unreadable = unreadable.into_iter().map(|bad| {
+            let (place, reason, row) = (bad.place, bad.reason, bad.text);
+            (bad.rows_before, BadRow { place, reason, row })
+        });
+        let mut unreadable = unreadable.peekable();
+        // The two kinds of bad row are reported in the order of the file.
         for rejected in rejects.bad_rows {
+            while let Some((_, bad)) = unreadable.next_if(|(before, _)| *before <= rejected.row) {
+                self.reject(bad).await?;
+            }
             let bad = BadRow {
                 place: place(rejected.row),
                 reason: rejected.reason,
                 row: row_as_json(rows, rejected.row),
             };
+            self.reject(bad).await?;
+        }
+        for (_, bad) in unreadable {
             self.reject(bad).await?;
         }
         let ready = self.ingester.take_ready();
