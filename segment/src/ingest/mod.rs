@@ -10,7 +10,7 @@ mod time;
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, BooleanArray, BooleanBufferBuilder, RecordBatch};
+use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, BooleanBufferBuilder, RecordBatch};
 use arrow::buffer::BooleanBuffer;
 use arrow::compute::{cast, filter};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
@@ -19,7 +19,7 @@ pub use rows::InputRows;
 
 use crate::aggregate::Measure;
 use crate::schema::Metric;
-use crate::{Accumulator, Extensions, Layout, Result};
+use crate::{Accumulator, ColumnType, ComplexType, Extensions, Layout, Result};
 use groups::Groups;
 use time::TimeReader;
 
@@ -58,6 +58,8 @@ pub struct Ingester {
     measures: Vec<Measure>,
     /// One for each measure, with the state of every group in `groups`.
     accumulators: Vec<Box<dyn Accumulator>>,
+    /// For each metric that is copied and not aggregated, its type, if that is registered.
+    copied_types: Vec<Option<Arc<dyn ComplexType>>>,
     groups: Option<Groups>,
     ready: Vec<RecordBatch>,
 }
@@ -74,7 +76,13 @@ impl Ingester {
     pub fn new(layout: &Layout, extensions: &Extensions) -> Result<Self> {
         let measures = Measure::all(layout, extensions)?;
         let accumulators = measures.iter().map(Measure::accumulator);
+        let copied = layout.metrics[measures.len()..].iter();
+        let copied_types = copied.map(|metric| match &metric.column_type {
+            ColumnType::Complex(name) => extensions.complex_type(name).cloned(),
+            _ => None,
+        });
         Ok(Self {
+            copied_types: copied_types.collect(),
             layout: layout.clone(),
             stored_schema: layout.stored_schema(),
             time: TimeReader::new(layout)?,
@@ -95,15 +103,7 @@ impl Ingester {
         let dimensions = dimensions.map(|column| dimension::read(column, &self.layout, &mut rows));
         let dimensions = dimensions.collect::<Result<Vec<_>>>()?;
         let metrics = self.read_metrics(&mut rows)?;
-        let copied = self.layout.metrics[self.measures.len()..].iter();
-        let copied = copied.map(
-            |Metric {
-                 name, column_type, ..
-             }| {
-                rows.convert(name, |source, reject| source.to_type(column_type, reject))
-            },
-        );
-        let copied = copied.collect::<Result<Vec<_>>>()?;
+        let copied = self.read_copied(&mut rows)?;
 
         bad_rows.append(&mut rows.rejected);
         bad_rows.retain(|bad| bad.row < outside.len() && !outside.value(bad.row));
@@ -159,6 +159,27 @@ impl Ingester {
         };
         let accumulators = self.accumulators.iter().map(AsRef::as_ref);
         self.measures.iter().zip(accumulators).map(read).collect()
+    }
+
+    /// Druid would load a segment with a damaged sketch, and then fail the queries that reach it.
+    fn read_copied(&self, rows: &mut InputRows) -> Result<Vec<ArrayRef>> {
+        let read = |(metric, complex_type): (&Metric, &Option<Arc<dyn ComplexType>>)| {
+            rows.convert(&metric.name, |source, reject| {
+                let values = source.to_type(&metric.column_type, reject)?;
+                if let (Some(complex_type), Some(stored)) = (complex_type, values.as_binary_opt())
+                    && complex_type.finalize(stored).is_err()
+                {
+                    for row in 0..stored.len() {
+                        if let Err(error) = complex_type.finalize(&stored.slice(row, 1)) {
+                            reject(row, error.to_string());
+                        }
+                    }
+                }
+                Ok(values)
+            })
+        };
+        let copied = self.layout.metrics[self.measures.len()..].iter();
+        copied.zip(&self.copied_types).map(read).collect()
     }
 
     /// `keys` and `copied` hold only the `kept` rows; `metrics` still hold all.

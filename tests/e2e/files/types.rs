@@ -145,6 +145,13 @@ fn a_value_that_does_not_fit_is_a_bad_row() {
 }
 
 #[test]
+fn a_damaged_sketch_is_a_bad_row() {
+    let sandbox = with_row([("users COMPLEX<HLLSketch>", parsed("junk", DataType::Binary))]);
+    let ran = sandbox.write(&["row.parquet"]);
+    ran.failed(1, &["row.parquet, row 1", "`users`", "HLL sketch"]);
+}
+
+#[test]
 fn parquets_enums_and_uuids_are_strings() {
     let schema = "message m { required binary ts (STRING); required binary kind (ENUM); \
                   required fixed_len_byte_array(16) id (UUID); }";
