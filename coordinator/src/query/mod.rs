@@ -12,7 +12,8 @@ use datafusion::physical_plan::{ExecutionPlan, execute_stream};
 use datafusion::prelude::DataFrame;
 use futures::TryStreamExt;
 use ovate_client::{Event, Summary};
-use ovate_common::{ErrorKind, Result};
+use ovate_common::input::looks_like_data_file;
+use ovate_common::{Error, ErrorKind, Result};
 use ovate_executor::{from_datafusion, functions, labelled, no_such_column};
 use ovate_proto::{Export, Read, Sql};
 
@@ -66,6 +67,17 @@ where
 
 async fn plan_read(context: &Context<'_>, read: Read, scope: SchemaScope) -> Result<DataFrame> {
     let interval = context::interval(read.interval.as_deref())?;
+    if let Some(file) = read.source.as_ref().filter(|it| looks_like_data_file(it))
+        && context
+            .storage
+            .head(&context.location(file)?)
+            .await?
+            .is_some()
+    {
+        let advice =
+            "this is not a segment; query a file with `ovate sql \"SELECT * FROM 'FILE'\"`";
+        return Err(Error::usage(advice).at(context.location(file)?));
+    }
     let datasource = Datasource::find(context, read.source, read.table, interval).await?;
     let mut table = SegmentTable::new(context, datasource, scope).await?;
     if read.export.is_none() && read.limit.is_some() && read.filter.is_none() {

@@ -75,7 +75,10 @@ impl SegmentWork {
     }
 
     fn named(&self, opened: Result<Segment>) -> Result<Segment> {
-        let segment = opened.map_err(|error| error.at(format!("segment `{}`", self.name)))?;
+        let segment = opened.map_err(|error| match error.to_string().contains(&self.name) {
+            true => error,
+            false => error.at(format!("segment `{}`", self.name)),
+        })?;
         Ok(segment.named(&self.name))
     }
 }
