@@ -83,7 +83,9 @@ impl WriteSettings {
             version: version.map(str::to_owned),
             zip: options.optional_flag("writer.zip").unwrap_or(!is_local),
             max_errors: options.number("writer.maxErrors").unwrap_or_default(),
-            rows_per_persist: options.number("writer.rowsPerPersist").unwrap_or(1) as usize,
+            rows_per_persist: options
+                .number("writer.rowsPerPersist")
+                .unwrap_or(i32::MAX as u64 / 2) as usize,
             warnings,
         })
     }

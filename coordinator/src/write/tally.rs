@@ -40,7 +40,7 @@ impl Tally {
                     return Err(bad.one_too_many(max_errors));
                 }
                 Report::Bad(bad) => tally.bad.push(bad),
-                Report::Built(built) => tally.built.push(built),
+                Report::Built(built) => tally.built.push(*built),
                 Report::Surveyed(_) => {}
             }
         }
@@ -106,7 +106,7 @@ impl Tally {
         let location = match context.options.get("writer.errorsFile") {
             Some(file) => context.location(file)?,
             None => {
-                Location::from_path(&context.engine.warehouse.join("bad-rows").join(default_name))?
+                Location::from_path(context.engine.warehouse.join("bad-rows").join(default_name))?
             }
         };
         let mut file = OutputFile::create(&location, &context.storage)?;

@@ -6,8 +6,9 @@ use std::sync::Arc;
 use arrow::array::*;
 use arrow::buffer::ScalarBuffer;
 use arrow::compute::{cast, concat, take};
-use arrow::datatypes::{DataType, Field};
+use arrow::datatypes::{DataType, Field, Float32Type, Float64Type, Int64Type};
 
+use super::growth::Numbers;
 use super::strings::Strings;
 use crate::Result;
 
@@ -16,9 +17,9 @@ const ARRAY_OVERHEAD: usize = 256;
 
 /// Copies what it is given, so that it keeps no larger batch alive through a slice of it.
 pub(super) enum ColumnBuffer {
-    Longs(Int64Builder),
-    Floats(Float32Builder),
-    Doubles(Float64Builder),
+    Longs(Numbers<Int64Type>),
+    Floats(Numbers<Float32Type>),
+    Doubles(Numbers<Float64Type>),
     Strings(Box<Strings>),
     /// Complex values and nested columns, with the bytes that they take.
     Chunks(Vec<ArrayRef>, usize),
@@ -28,11 +29,9 @@ impl ColumnBuffer {
     /// `is_string` tells a string dimension from a nested column that holds strings.
     pub(super) fn new(field: &Field, is_string: bool) -> Self {
         match field.data_type() {
-            DataType::Int64 | DataType::Timestamp(..) => {
-                Self::Longs(Int64Builder::with_capacity(0))
-            }
-            DataType::Float32 => Self::Floats(Float32Builder::with_capacity(0)),
-            DataType::Float64 => Self::Doubles(Float64Builder::with_capacity(0)),
+            DataType::Int64 | DataType::Timestamp(..) => Self::Longs(Numbers::new()),
+            DataType::Float32 => Self::Floats(Numbers::new()),
+            DataType::Float64 => Self::Doubles(Numbers::new()),
             other if is_string => Self::Strings(Box::new(Strings::new(*other != DataType::Utf8))),
             _ => Self::Chunks(Vec::new(), 0),
         }
@@ -40,9 +39,9 @@ impl ColumnBuffer {
 
     pub(super) fn push(&mut self, values: &ArrayRef) -> Result<()> {
         match self {
-            Self::Longs(all) => all.append_array(cast(values, &DataType::Int64)?.as_primitive()),
-            Self::Floats(all) => all.append_array(values.as_primitive()),
-            Self::Doubles(all) => all.append_array(values.as_primitive()),
+            Self::Longs(all) => all.push(cast(values, &DataType::Int64)?.as_primitive()),
+            Self::Floats(all) => all.push(values.as_primitive()),
+            Self::Doubles(all) => all.push(values.as_primitive()),
             Self::Strings(all) => all.push(values)?,
             Self::Chunks(chunks, bytes) => {
                 let rows = UInt32Array::from_iter_values(0..values.len() as u32);
@@ -57,9 +56,9 @@ impl ColumnBuffer {
 
     pub(super) fn memory_used(&self) -> usize {
         match self {
-            Self::Longs(all) => size_of_val(all.values_slice()),
-            Self::Floats(all) => size_of_val(all.values_slice()),
-            Self::Doubles(all) => size_of_val(all.values_slice()),
+            Self::Longs(all) => all.memory_used(),
+            Self::Floats(all) => all.memory_used(),
+            Self::Doubles(all) => all.memory_used(),
             Self::Strings(all) => all.memory_used(),
             Self::Chunks(_, bytes) => *bytes,
         }
@@ -68,9 +67,9 @@ impl ColumnBuffer {
     /// There must be a row.
     pub(super) fn finish(self) -> Result<Column> {
         Ok(Column::Array(match self {
-            Self::Longs(mut all) => Arc::new(all.finish()),
-            Self::Floats(mut all) => Arc::new(all.finish()),
-            Self::Doubles(mut all) => Arc::new(all.finish()),
+            Self::Longs(all) => all.finish(),
+            Self::Floats(all) => all.finish(),
+            Self::Doubles(all) => all.finish(),
             Self::Chunks(chunks, _) => join(&chunks)?,
             Self::Strings(mut all) => {
                 all.close();

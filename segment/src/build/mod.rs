@@ -2,6 +2,7 @@
 
 mod column;
 mod dictionary;
+mod growth;
 mod keys;
 mod merge;
 mod output;
@@ -40,7 +41,6 @@ use table::TableBuffer;
 /// the result. After an error the builder must be dropped, since it may have lost rows.
 pub struct SegmentBuilder {
     shape: Shape,
-
     interval: Interval,
     buffer: TableBuffer,
     spilled: Option<Runs>,
@@ -53,7 +53,6 @@ impl SegmentBuilder {
         Ok(Self {
             buffer: TableBuffer::new(&shape),
             shape,
-
             interval,
             spilled: None,
         })
@@ -118,7 +117,6 @@ impl SegmentBuilder {
         let shape = &self.shape;
         let output = Output {
             shape,
-
             index_spec,
             interval: self.interval,
         };

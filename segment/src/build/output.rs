@@ -38,7 +38,6 @@ pub struct BuiltSegment {
 /// Writes the segments of one time chunk.
 pub(super) struct Output<'a> {
     pub(super) shape: &'a Shape,
-
     pub(super) index_spec: &'a IndexSpec,
     pub(super) interval: Interval,
 }

@@ -10,6 +10,8 @@ use arrow::datatypes::Int32Type;
 use hashbrown::HashTable;
 use hashbrown::hash_table::Entry;
 
+use super::growth::make_room;
+
 /// The id of null.
 pub(super) const NULL: u32 = 0;
 
@@ -97,6 +99,7 @@ impl StringPool {
                 self.table = None;
             }
         }
+        make_room(&mut self.bytes, value.len());
         self.bytes.extend_from_slice(value);
         self.offsets.push(self.bytes.len());
         new_id
@@ -104,6 +107,8 @@ impl StringPool {
 
     /// Appends the id of each row of a `Utf8`, `LargeUtf8` or `Dictionary(Int32, Utf8)` array.
     pub(crate) fn add_all(&mut self, strings: &dyn Array, ids: &mut Vec<u32>) {
+        make_room(ids, strings.len());
+        make_room(&mut self.offsets, strings.len());
         if let Some(encoded) = strings.as_dictionary_opt() {
             self.add_encoded(encoded, ids);
         } else if let Some(large) = strings.as_string_opt::<i64>() {
@@ -128,6 +133,7 @@ impl StringPool {
         let ends = strings.value_offsets();
         let (first, last) = (ends[0].as_usize(), ends[strings.len()].as_usize());
         let (base, first_id) = (self.bytes.len(), self.len() as u32);
+        make_room(&mut self.bytes, last - first);
         self.bytes
             .extend_from_slice(&strings.value_data()[first..last]);
         let ends = ends[1..].iter().map(|end| base + end.as_usize() - first);

@@ -32,6 +32,22 @@ impl ColumnData {
             Self::Nested(data) => data.values.len(),
         }
     }
+
+    /// About the most bytes that the encoded column takes, so that its buffer need not move.
+    pub(crate) fn encoded_size_hint(&self) -> usize {
+        /// Two offsets, two markers, and the header of a bitmap.
+        const FOR_EACH_STRING: usize = 32;
+        match self {
+            Self::String(strings) => {
+                let dictionary = &strings.dictionary;
+                dictionary.value_data().len()
+                    + dictionary.len() * FOR_EACH_STRING
+                    + strings.ids.len() * 7
+            }
+            Self::Complex { values, .. } => values.value_data().len() + values.len() * 8,
+            _ => self.rows() * 9,
+        }
+    }
 }
 
 /// A string column as a dictionary and ids.

@@ -150,6 +150,7 @@ impl StoredColumn {
 
 /// Appends the values of a column to `sink`, and returns what a reader needs to know about them.
 pub(crate) fn encode(data: &ColumnData, spec: &IndexSpec, sink: &mut Sink) -> Result<Descriptor> {
+    sink.bytes.reserve(data.encoded_size_hint());
     match data {
         ColumnData::Long(values) => numeric::write_longs(values, spec, sink),
         ColumnData::Float(values) => numeric::write_floats(values, spec, sink),

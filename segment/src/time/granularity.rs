@@ -137,17 +137,22 @@ impl Granularity {
         }
     }
 
-    /// Truncates many instants. Neighbours in one bucket cost a comparison each.
+    /// Truncates many instants. The calendar is consulted about once for each day among them.
     pub fn truncate_all(&self, instants: &mut [i64]) {
+        /// Each slot remembers a bucket for 2^26 milliseconds, which is most of a day.
+        const SLOT_BITS: u32 = 26;
+        const MOST_SLOTS: usize = 2048;
         if self.0 == Kind::None {
             return;
         }
-        let mut bucket = Interval::ordered(0, 0);
+        let slots = instants.len().next_power_of_two().min(MOST_SLOTS);
+        let mut known = vec![Interval::ordered(0, 0); slots];
         for instant in instants {
+            let bucket = &mut known[(*instant >> SLOT_BITS) as usize & (slots - 1)];
             if !bucket.contains(*instant) {
-                bucket = self.bucket(*instant);
+                *bucket = self.bucket(*instant);
             }
-            *instant = self.round_within(bucket, *instant);
+            *instant = self.round_within(*bucket, *instant);
         }
     }
 

@@ -3,11 +3,11 @@
 //! As in Druid, an empty cell is null and `""` is the empty string. The `csv` crate does not say
 //! which of the two it saw, nor that a quote was never closed.
 
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 
 use serde::{Deserialize, Serialize};
 
-use super::row::{Row, Span, Step, Token, UTF8_BOM, find_any};
+use super::row::{Row, Span, Step, Token, UTF8_BOM, find_any, positions_of};
 
 /// How one file spells its rows.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -83,6 +83,12 @@ impl Dialect {
     pub(super) fn split(&self, text: &[u8], at_end: bool, row: &mut Row) -> Step {
         row.clear();
         let mut at = 0;
+        if let ([delimiter], Padding::None) = (&self.delimiter[..], self.padding) {
+            match split_unquoted(text, *delimiter, row) {
+                ControlFlow::Break(length) => return Step::Row(length),
+                ControlFlow::Continue(next_cell) => at = next_cell,
+            }
+        }
         loop {
             at += self.padding_at(text, at);
             let quoted = (self.quotes && text.get(at) == Some(&b'"'))
@@ -188,6 +194,33 @@ impl Dialect {
             }
         }
     }
+}
+
+/// Cuts cells off `text`, 64 bytes at a time. Breaks with the row's length, or continues with the
+/// start of a cell that has a quote or lies too near the end.
+fn split_unquoted(text: &[u8], delimiter: u8, row: &mut Row) -> ControlFlow<usize, usize> {
+    let mut start = 0;
+    for (block, offset) in text.as_chunks().0.iter().zip((0..).step_by(64)) {
+        let mut marks = positions_of(block, [delimiter, b'\n', b'\r', b'"']);
+        while marks != 0 {
+            let end = offset + marks.trailing_zeros() as usize;
+            marks &= marks - 1;
+            if text[end] == b'"' {
+                return ControlFlow::Continue(start);
+            }
+            let token = if start == end {
+                Token::Null
+            } else {
+                Token::Cell
+            };
+            row.spans.push(Span::verbatim(token, start..end));
+            if matches!(text[end], b'\n' | b'\r') {
+                return ControlFlow::Break(end + 1);
+            }
+            start = end + 1;
+        }
+    }
+    ControlFlow::Continue(start)
 }
 
 /// Appends `cell` to `out` with each pair of quotes as one, and says where.

@@ -37,6 +37,7 @@ pub(super) enum Number {
 }
 
 impl Number {
+    #[inline]
     pub(super) fn parse(text: &[u8], mark: DecimalMark) -> Option<Self> {
         Self::parse_short(text, mark).or_else(|| Some(Self::parse_any(text, mark)?.0))
     }

@@ -152,3 +152,20 @@ pub(super) fn find_any(text: &[u8], from: usize, needles: [u8; 3]) -> usize {
     let found = text[at..].iter().position(|byte| needles.contains(byte));
     found.map_or(text.len(), |offset| at + offset)
 }
+
+/// A bit for each byte of `block`, set if it is one of `needles`. The comparisons vectorise.
+#[inline]
+pub(super) fn positions_of(block: &[u8; 64], needles: [u8; 4]) -> u64 {
+    /// Multiplying by this gathers the low bit of each byte into the top byte.
+    const GATHER: u64 = 0x0102_0408_1020_4080;
+    let mut hits = [0; 64];
+    for (hit, &byte) in hits.iter_mut().zip(block) {
+        *hit = needles
+            .iter()
+            .fold(0, |any, &needle| any | u8::from(byte == needle));
+    }
+    let words = hits.as_chunks().0.iter().enumerate();
+    words.fold(0, |all, (index, word)| {
+        all | u64::from_le_bytes(*word).wrapping_mul(GATHER) >> 56 << (8 * index)
+    })
+}

@@ -198,7 +198,7 @@ mod tests {
 
     proptest! {
         #[test]
-        fn where_a_window_ends_changes_no_csv_row(text in "[aé ,|\"\r\n]{0,60}", size in 1..9usize) {
+        fn where_a_window_ends_changes_no_csv_row(text in "([aé ,|]{0,9}[aé ,|\"\r\n]){0,40}", size in 1..9usize) {
             for syntax in [delimited(","), delimited(",|")] {
                 prop_assert_eq!(walk(&text, &syntax, size), walk(&text, &syntax, 1000));
             }

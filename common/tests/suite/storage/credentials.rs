@@ -136,7 +136,8 @@ async fn a_wrong_credential_names_its_option() {
 
 #[test]
 fn says_what_a_store_lacks() {
-    let cases: [(&str, &[(&str, &str)], &str); 13] = [
+    type Pairs<'a> = &'a [(&'a str, &'a str)];
+    let cases: [(&str, Pairs, &str); 13] = [
         ("adl://lake.azuredatalakestore.net/k", &[], "Gen2"),
         ("ftp://host/k", &[], "no deep storage serves `ftp`"),
         (

@@ -12,6 +12,7 @@ use ovate_common::{Error, Result};
 use ovate_segment::SegmentBuilder;
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
+use tokio::sync::mpsc;
 use tokio_util::task::AbortOnDropHandle;
 use tokio_util::task::task_tracker::TaskTrackerToken;
 
@@ -29,7 +30,62 @@ pub struct BuiltSegment {
     pub piece: u32,
 }
 
-pub(super) struct Builders<'a> {
+/// Hands rows to [`Builders`] on a task of their own, so that the next rows are read meanwhile.
+pub(super) struct Feeder<'a> {
+    task: &'a Task,
+    /// `None` says that all rows have come. A channel that merely closes has lost its source.
+    rows: mpsc::Sender<Option<Vec<(Shard, RecordBatch)>>>,
+    building: AbortOnDropHandle<Result<()>>,
+}
+
+impl<'a> Feeder<'a> {
+    pub(super) fn new(plan: &Arc<WritePlan>, task: &'a Task) -> Self {
+        let (rows, mut arrivals) = mpsc::channel::<Option<Vec<_>>>(1);
+        let (plan, own_task) = (Arc::clone(plan), task.clone());
+        let building = AbortOnDropHandle::new(tokio::spawn(async move {
+            let mut builders = Builders::new(&plan, &own_task);
+            while let Some(arrival) = arrivals.recv().await {
+                let Some(parts) = arrival else {
+                    return builders.finish().await;
+                };
+                let gather = || {
+                    parts
+                        .into_iter()
+                        .try_for_each(|(shard, rows)| builders.gather(shard, rows))
+                };
+                own_task.worker.compute(gather).await?;
+            }
+            Ok(())
+        }));
+        Self {
+            task,
+            rows,
+            building,
+        }
+    }
+}
+
+#[async_trait]
+impl RowSink for Feeder<'_> {
+    async fn push(&mut self, parts: Vec<(Shard, RecordBatch)>) -> Result<()> {
+        match self.rows.send(Some(parts)).await {
+            Ok(()) => Ok(()),
+            // The builders stop listening only when they fail.
+            Err(_) => (&mut self.building).await.map_err(Error::failed)?,
+        }
+    }
+
+    async fn report(&mut self, report: Report) -> Result<()> {
+        self.task.report(report).await
+    }
+
+    async fn finish(self: Box<Self>) -> Result<()> {
+        let _ = self.rows.send(None).await;
+        self.building.await.map_err(Error::failed)?
+    }
+}
+
+struct Builders<'a> {
     plan: &'a Arc<WritePlan>,
     task: &'a Task,
     builders: BTreeMap<Shard, SegmentBuilder>,
@@ -38,7 +94,7 @@ pub(super) struct Builders<'a> {
 }
 
 impl<'a> Builders<'a> {
-    pub(super) fn new(plan: &'a Arc<WritePlan>, task: &'a Task) -> Self {
+    fn new(plan: &'a Arc<WritePlan>, task: &'a Task) -> Self {
         Self {
             plan,
             task,
@@ -86,30 +142,8 @@ impl<'a> Builders<'a> {
         }
         Ok(())
     }
-}
 
-fn spill(builder: &mut SegmentBuilder, task: &Task) -> Result<()> {
-    let folder = task.storage.temp_directory()?;
-    builder.spill(&folder).map_err(|error| {
-        let advice = "free some space there, or set TMPDIR to another folder";
-        Error::failed(format!(
-            "spilling rows to {}: {error}; {advice}",
-            folder.display()
-        ))
-    })
-}
-
-#[async_trait]
-impl RowSink for Builders<'_> {
-    async fn push(&mut self, shard: Shard, rows: RecordBatch) -> Result<()> {
-        self.task.worker.compute(|| self.gather(shard, rows)).await
-    }
-
-    async fn report(&mut self, report: Report) -> Result<()> {
-        self.task.report(report).await
-    }
-
-    async fn finish(self: Box<Self>) -> Result<()> {
+    async fn finish(self) -> Result<()> {
         let (plan, task) = (self.plan, self.task);
         let building = stream::iter(self.builders).map(|(shard, builder)| {
             let built = build(shard, builder, Arc::clone(plan), task.clone());
@@ -122,6 +156,17 @@ impl RowSink for Builders<'_> {
         }
         Ok(())
     }
+}
+
+fn spill(builder: &mut SegmentBuilder, task: &Task) -> Result<()> {
+    let folder = task.storage.temp_directory()?;
+    builder.spill(&folder).map_err(|error| {
+        let advice = "free some space there, or set TMPDIR to another folder";
+        Error::failed(format!(
+            "spilling rows to {}: {error}; {advice}",
+            folder.display()
+        ))
+    })
 }
 
 async fn build(
@@ -159,11 +204,11 @@ async fn build(
             ..DataSegment::new(&plan.table, shard.chunk, &plan.version, load_spec)
         };
         let bucket = shard.bucket;
-        task.report(Report::Built(BuiltSegment {
+        task.report(Report::Built(Box::new(BuiltSegment {
             segment,
             bucket,
             piece,
-        }))
+        })))
         .await?;
     }
     Ok(())

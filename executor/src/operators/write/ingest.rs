@@ -165,9 +165,9 @@ impl<'a> Intake<'a> {
             let routed = worker
                 .compute(|| route(&rows, file, plan, shard_type.as_ref()))
                 .await;
-            for (shard, rows) in routed.map_err(|error| error.at(&self.file.1))? {
-                self.sink.push(shard, rows).await?;
-            }
+            self.sink
+                .push(routed.map_err(|error| error.at(&self.file.1))?)
+                .await?;
         }
         Ok(())
     }

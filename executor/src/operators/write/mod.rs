@@ -90,7 +90,7 @@ pub enum Report {
     /// What a survey saw of one chunk.
     Surveyed(ChunkSample),
     /// A finished segment.
-    Built(BuiltSegment),
+    Built(Box<BuiltSegment>),
 }
 
 /// The rows that are sorted and rolled up together.
@@ -103,7 +103,7 @@ struct Shard {
 #[async_trait]
 trait RowSink: Send {
     /// Takes rows in stored form.
-    async fn push(&mut self, shard: Shard, rows: RecordBatch) -> Result<()>;
+    async fn push(&mut self, parts: Vec<(Shard, RecordBatch)>) -> Result<()>;
 
     async fn report(&mut self, report: Report) -> Result<()>;
 
@@ -159,7 +159,7 @@ impl Operator for Write {
         let mut sink: Box<dyn RowSink> = match &self.sink {
             Sink::Survey(columns) => Box::new(survey::Sampler::new(plan, columns, task)),
             Sink::Shuffle => Box::new(shuffle::Sender::new(plan, task)),
-            Sink::Segments => Box::new(build::Builders::new(plan, task)),
+            Sink::Segments => Box::new(build::Feeder::new(plan, task)),
         };
         match &self.source {
             Source::Files { schema, .. } => {

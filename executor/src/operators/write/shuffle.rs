@@ -67,12 +67,15 @@ impl<'a> Sender<'a> {
 
 #[async_trait]
 impl RowSink for Sender<'_> {
-    async fn push(&mut self, shard: Shard, rows: RecordBatch) -> Result<()> {
-        let (_, mut columns, count) = self.layout.conform(rows)?.into_parts();
-        columns.push(Arc::new(Int64Array::from_value(shard.chunk.start(), count)));
-        columns.push(Arc::new(UInt32Array::from_value(shard.bucket, count)));
-        columns.push(new_null_array(records::field().data_type(), count));
-        self.send(columns).await
+    async fn push(&mut self, parts: Vec<(Shard, RecordBatch)>) -> Result<()> {
+        for (shard, rows) in parts {
+            let (_, mut columns, count) = self.layout.conform(rows)?.into_parts();
+            columns.push(Arc::new(Int64Array::from_value(shard.chunk.start(), count)));
+            columns.push(Arc::new(UInt32Array::from_value(shard.bucket, count)));
+            columns.push(new_null_array(records::field().data_type(), count));
+            self.send(columns).await?;
+        }
+        Ok(())
     }
 
     async fn report(&mut self, report: Report) -> Result<()> {
@@ -102,6 +105,7 @@ pub(super) async fn receive(
         let key = &batch.columns()[width..width + 2];
         let chunks = key[0].as_primitive::<Int64Type>();
         let buckets = key[1].as_primitive::<UInt32Type>();
+        let mut parts = Vec::new();
         for run in partition(key)?.ranges() {
             if chunks.is_null(run.start) {
                 continue;
@@ -115,9 +119,9 @@ pub(super) async fn receive(
             };
             let columns = batch.columns()[..width].iter();
             let columns = columns.map(|it| it.slice(run.start, run.len())).collect();
-            sink.push(shard, RecordBatch::try_new(Arc::clone(&stored), columns)?)
-                .await?;
+            parts.push((shard, RecordBatch::try_new(Arc::clone(&stored), columns)?));
         }
+        sink.push(parts).await?;
     }
     Ok(())
 }

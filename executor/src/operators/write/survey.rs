@@ -134,13 +134,15 @@ impl<'a> Sampler<'a> {
 
 #[async_trait]
 impl RowSink for Sampler<'_> {
-    async fn push(&mut self, shard: Shard, rows: RecordBatch) -> Result<()> {
-        let lottery = self.chunks.entry(shard.chunk).or_default();
-        let count = rows.num_rows() as u64;
-        if !self.columns.is_empty() {
-            lottery.enter(&self.layout.conform(rows)?.project(&self.columns)?)?;
+    async fn push(&mut self, parts: Vec<(Shard, RecordBatch)>) -> Result<()> {
+        for (shard, rows) in parts {
+            let lottery = self.chunks.entry(shard.chunk).or_default();
+            let count = rows.num_rows() as u64;
+            if !self.columns.is_empty() {
+                lottery.enter(&self.layout.conform(rows)?.project(&self.columns)?)?;
+            }
+            lottery.rows += count;
         }
-        lottery.rows += count;
         Ok(())
     }
 
