@@ -32,11 +32,19 @@ def is_signed(request):
     if not claim or claim[1] != access_key:
         return False
     signed = {name: request.headers[name] for name in claim[3].split(";")}
-    if any(name.lower().startswith("x-amz-") and name.lower() not in signed for name in request.headers.keys()):
+    if any(
+        name.lower().startswith("x-amz-") and name.lower() not in signed
+        for name in request.headers.keys()
+    ):
         return False
     # S3 signs the path as it was sent, and the query after decoding it.
     path = request.environ["RAW_URI"].partition("?")[0]
-    replica = AWSRequest(request.method, f"http://{request.host}{path}", signed, params=request.args.to_dict())
+    replica = AWSRequest(
+        request.method,
+        f"http://{request.host}{path}",
+        signed,
+        params=request.args.to_dict(),
+    )
     replica.context["timestamp"] = request.headers["x-amz-date"]
     signer = S3SigV4Auth(Credentials(access_key, secret), "s3", claim[2])
     text = signer.string_to_sign(replica, signer.canonical_request(replica))
@@ -59,7 +67,9 @@ def serve(port, is_allowed):
         error = f"<Error><Code>SignatureDoesNotMatch</Code><Request>{request.headers}</Request></Error>"
         return Response(error, 403)(environ, start_response)
 
-    threading.Thread(target=make_server("127.0.0.1", int(port), app, threaded=True).serve_forever).start()
+    threading.Thread(
+        target=make_server("127.0.0.1", int(port), app, threaded=True).serve_forever
+    ).start()
 
 
 logging.getLogger("werkzeug").setLevel(logging.WARNING)

@@ -89,6 +89,13 @@ impl GenericIndexed {
         })
     }
 
+    /// Moves the list from wherever it lies, such as a mapped file, into memory of its own.
+    pub(crate) fn copy_to_heap(&mut self) {
+        for bytes in self.files.iter_mut().chain([&mut self.ends]) {
+            *bytes = Bytes::copy_from_slice(bytes);
+        }
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.ends.len() / 4
     }

@@ -1,5 +1,7 @@
 //! Turns dictionary ids into Arrow strings.
 
+use std::ops::Range;
+
 use arrow::array::StringArray;
 use arrow::buffer::{NullBuffer, OffsetBuffer};
 
@@ -29,6 +31,15 @@ impl Gatherer {
             slots.collect()
         });
         Self { values, slots }
+    }
+
+    /// Lookups all over a mapped file wait for its small pages to be translated. The heap has
+    /// large ones, so a copy pays for itself if much of a large dictionary is wanted.
+    pub(super) fn expect(&mut self, lookups: usize) {
+        const WORTH_COPYING: Range<usize> = 4 << 20..256 << 20;
+        if lookups > self.values.len() / 2 && WORTH_COPYING.contains(&self.values.value_bytes()) {
+            self.values.copy_to_heap();
+        }
     }
 
     /// The values of `ids`, which are all in the dictionary. Null comes as the empty string.
