@@ -34,7 +34,7 @@ def is_signed(request):
     signed = {name: request.headers[name] for name in claim[3].split(";")}
     if any(
         name.lower().startswith("x-amz-") and name.lower() not in signed
-        for name in request.headers.keys()
+        for name, _ in request.headers
     ):
         return False
     # S3 signs the path as it was sent, and the query after decoding it.

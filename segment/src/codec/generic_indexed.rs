@@ -17,8 +17,6 @@
 //! | count | 4 | |
 //! | name | 4 + length | `<name>_header` holds the ends, little-endian and each within its file |
 
-use std::ops::Range;
-
 use bytes::Bytes;
 
 use super::{ByteOrder, Cursor, Sink, java_int};
@@ -89,13 +87,6 @@ impl GenericIndexed {
         })
     }
 
-    /// Moves the list from wherever it lies, such as a mapped file, into memory of its own.
-    pub(crate) fn copy_to_heap(&mut self) {
-        for bytes in self.files.iter_mut().chain([&mut self.ends]) {
-            *bytes = Bytes::copy_from_slice(bytes);
-        }
-    }
-
     pub(crate) fn len(&self) -> usize {
         self.ends.len() / 4
     }
@@ -113,14 +104,6 @@ impl GenericIndexed {
     /// The item at `index`, which the caller has checked against [`Self::len`]; `None` is null.
     #[inline]
     pub(crate) fn get(&self, index: usize) -> Option<&[u8]> {
-        let (file, span) = self.locate(index);
-        let is_null = span.is_empty() && file[span.start - MARKER_BYTES..span.start] == NULL_MARKER;
-        (!is_null).then(|| &file[span])
-    }
-
-    /// The file of an item, and its bytes there, none of which is touched. Null has none.
-    #[inline(always)]
-    pub(crate) fn locate(&self, index: usize) -> (&[u8], Range<usize>) {
         let ends = self.ends.as_chunks().0;
         let first_in_file = index & ((1 << self.shift) - 1) == 0;
         let start = if first_in_file {
@@ -128,8 +111,8 @@ impl GenericIndexed {
         } else {
             self.order.u32(ends[index - 1]) as usize
         };
-        let end = self.order.u32(ends[index]) as usize;
-        (&self.files[index >> self.shift], start + MARKER_BYTES..end)
+        let item = &self.files[index >> self.shift][start..self.order.u32(ends[index]) as usize];
+        (item != NULL_MARKER).then(|| &item[MARKER_BYTES..])
     }
 
     pub(crate) fn iter(&self) -> impl ExactSizeIterator<Item = Option<&[u8]>> {

@@ -55,13 +55,8 @@ impl Batches {
             let reader = stored
                 .filter(|_| selected > 0)
                 .map(|stored| readers.take(stored));
-            let mut reader = reader.transpose()?;
-            if let Some(strings) = reader.as_mut().and_then(|it| it.as_strings()) {
-                // A small batch is the mark of a read that will stop early.
-                strings.expect_rows(selected.min(options.batch_size.saturating_mul(1024)));
-            }
             Ok(OutputColumn {
-                reader,
+                reader: reader.transpose()?,
                 conversion,
                 selected,
             })

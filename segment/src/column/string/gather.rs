@@ -1,7 +1,5 @@
 //! Turns dictionary ids into Arrow strings.
 
-use std::ops::Range;
-
 use arrow::array::StringArray;
 use arrow::buffer::{NullBuffer, OffsetBuffer};
 
@@ -33,19 +31,17 @@ impl Gatherer {
         Self { values, slots }
     }
 
-    /// Lookups all over a mapped file wait for its small pages to be translated. The heap has
-    /// large ones, so a copy pays for itself if much of a large dictionary is wanted.
-    pub(super) fn expect(&mut self, lookups: usize) {
-        const WORTH_COPYING: Range<usize> = 4 << 20..256 << 20;
-        if lookups > self.values.len() / 2 && WORTH_COPYING.contains(&self.values.value_bytes()) {
-            self.values.copy_to_heap();
-        }
-    }
-
     /// The values of `ids`, which are all in the dictionary. Null comes as the empty string.
     pub(super) fn gather(&self, ids: &[u32], nulls: Option<NullBuffer>) -> Result<StringArray> {
         let Some(slots) = &self.slots else {
-            return self.gather_scattered(ids, nulls);
+            // Looking all of them up before copying any lets the cache misses overlap.
+            let values = ids
+                .iter()
+                .map(|&id| self.values.get(id as usize).unwrap_or_default());
+            let values: Vec<&[u8]> = values.collect();
+            let bytes = values.iter().map(|value| value.len()).sum();
+            limits::check("the size of a row's text", bytes, limits::VALUE_BYTES)?;
+            return concatenate(values.into_iter(), bytes, nulls);
         };
         let most = ids.len() * self.values.longest();
         limits::check("the size of a row's text", most, limits::VALUE_BYTES)?;
@@ -62,49 +58,20 @@ impl Gatherer {
         finish(offsets, bytes, nulls)
     }
 
-    /// Each value is likely to miss the cache. The misses overlap, because all places are looked
-    /// up before any value is, and a short value is copied without a branch on its length.
-    fn gather_scattered(&self, ids: &[u32], nulls: Option<NullBuffer>) -> Result<StringArray> {
-        const MOVE_BYTES: usize = 48;
-        let mut total = 0;
-        let mut offsets = Vec::with_capacity(ids.len() + 1);
-        offsets.push(0);
-        let locate = |&id: &u32| {
-            let (file, span) = self.values.locate(id as usize);
-            total += span.len();
-            offsets.push(total as i32);
-            &file[span.start..]
-        };
-        let tails: Vec<&[u8]> = ids.iter().map(locate).collect();
-        limits::check("the size of a row's text", total, limits::VALUE_BYTES)?;
-
-        let mut bytes = vec![0; total + MOVE_BYTES];
-        for (tail, ends) in tails.iter().zip(offsets.windows(2)) {
-            let (start, len) = (ends[0] as usize, (ends[1] - ends[0]) as usize);
-            match tail.first_chunk::<MOVE_BYTES>() {
-                Some(padded) if len <= MOVE_BYTES => {
-                    bytes[start..start + MOVE_BYTES].copy_from_slice(padded)
-                }
-                _ => bytes[start..start + len].copy_from_slice(&tail[..len]),
-            }
-        }
-        bytes.truncate(total);
-        finish(offsets, bytes, nulls)
-    }
-
     /// The whole dictionary, with the empty string for null; `None` if Arrow cannot hold it.
     pub(super) fn all(&self) -> Option<Result<StringArray>> {
         let bytes = self.values.value_bytes();
         let values = self.values.iter().map(Option::unwrap_or_default);
         i32::try_from(bytes)
             .is_ok()
-            .then(|| concatenate(values, bytes))
+            .then(|| concatenate(values, bytes, None))
     }
 }
 
 fn concatenate<'a>(
     values: impl ExactSizeIterator<Item = &'a [u8]>,
     capacity: usize,
+    nulls: Option<NullBuffer>,
 ) -> Result<StringArray> {
     let mut bytes = Vec::with_capacity(capacity);
     let mut offsets = Vec::with_capacity(values.len() + 1);
@@ -113,7 +80,7 @@ fn concatenate<'a>(
         bytes.extend_from_slice(value);
         bytes.len() as i32
     }));
-    finish(offsets, bytes, None)
+    finish(offsets, bytes, nulls)
 }
 
 fn finish(offsets: Vec<i32>, bytes: Vec<u8>, nulls: Option<NullBuffer>) -> Result<StringArray> {

@@ -129,11 +129,6 @@ impl StringColumn {
         matches!(self.ids, Ids::Lists(_))
     }
 
-    /// Gets ready for a read of about this many rows.
-    pub(crate) fn expect_rows(&mut self, rows: usize) {
-        self.dictionary.expect(rows);
-    }
-
     /// Whether id 0 is null.
     pub(crate) fn has_null(&self) -> bool {
         self.dictionary().iter().next() == Some(None)
