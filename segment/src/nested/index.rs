@@ -1,6 +1,6 @@
 //! The bitmaps that Druid filters by: the rows of each value, and of each element of an array.
 
-use super::dictionaries::Dictionaries;
+use super::dictionaries::{Dictionaries, NULL_ID};
 use crate::codec::GenericIndexed;
 use crate::codec::bitmap::{self, Postings};
 use crate::{BitmapType, Error, Result};
@@ -12,10 +12,21 @@ pub(super) fn value_postings(ids: &[u32], cardinality: usize) -> Postings {
 
 /// The ids that occur as elements of the arrays among `ids`, and the rows of each.
 pub(super) fn element_postings(ids: &[u32], dictionaries: &Dictionaries) -> (Vec<u32>, Postings) {
+    postings_of_elements(ids, dictionaries, false)
+}
+
+fn postings_of_elements(
+    ids: &[u32],
+    dictionaries: &Dictionaries,
+    with_scalars: bool,
+) -> (Vec<u32>, Postings) {
     let (mut elements, mut rows, mut distinct) = (Vec::new(), Vec::new(), Vec::new());
     for (row, &id) in (0_u32..).zip(ids) {
         distinct.clear();
-        distinct.extend_from_slice(dictionaries.elements(id).unwrap_or_default());
+        match dictionaries.elements(id) {
+            Some(own) => distinct.extend_from_slice(own),
+            None => distinct.extend((with_scalars && id != NULL_ID).then_some(id)),
+        }
         distinct.sort_unstable();
         distinct.dedup();
         elements.extend_from_slice(&distinct);
@@ -88,11 +99,15 @@ pub(super) fn verify_elements(
     ids: &[u32],
     dictionaries: &Dictionaries,
 ) -> Result<()> {
-    let (expected, postings) = element_postings(ids, dictionaries);
-    if elements != expected {
-        return Err(Error::corrupt(
-            "the dictionary of elements does not match the arrays",
-        ));
-    }
-    verify(bitmaps, kind, ids.len(), &postings)
+    let check = |with_scalars| {
+        let (expected, postings) = postings_of_elements(ids, dictionaries, with_scalars);
+        if elements != expected {
+            return Err(Error::corrupt(
+                "the dictionary of elements does not match the arrays",
+            ));
+        }
+        verify(bitmaps, kind, ids.len(), &postings)
+    };
+    // Druid 26 indexed a scalar as an array of one.
+    check(false).or_else(|error| check(true).map_err(|_| error))
 }
