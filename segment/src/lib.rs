@@ -5,7 +5,7 @@
 //! All of it blocks, and parallel work runs on rayon's global pool.
 //!
 //! ```
-//! use ovate_segment::arrow::array::record_batch;
+//! use ovate_segment::arrow::{array::record_batch, datatypes as arrow_schema};
 //! use ovate_segment::*;
 //!
 //! # fn main() -> Result<(), Box<dyn std::error::Error>> {
