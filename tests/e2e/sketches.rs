@@ -60,19 +60,17 @@ fn assert_finalised_as_druid(rows: &[Value]) {
     }
 }
 
+fn finalised_table(sandbox: &Sandbox) -> Vec<Value> {
+    sandbox.rows(&["read", "--table", "t", "-o", "reader.finalize=true"])
+}
+
 #[test]
 fn finalised_values_are_druids_whoever_wrote_them() {
     let sandbox = Sandbox::new();
     assert_finalised_as_druid(&sandbox.rows(&["read", &segment(), "-o", "reader.finalize=true"]));
 
     sandbox.ok(&["write", "--spec", &corpus(CASE, "spec.json")]);
-    assert_finalised_as_druid(&sandbox.rows(&[
-        "read",
-        "--table",
-        "t",
-        "-o",
-        "reader.finalize=true",
-    ]));
+    assert_finalised_as_druid(&finalised_table(&sandbox));
 }
 
 #[test]
@@ -198,13 +196,7 @@ fn base64_is_merged_where_the_metric_says_so() {
         )
         .replace(r#""size":256"#, r#""size":256,"isInputThetaSketch":true"#);
     sandbox.ok(&["write", "export.jsonl", "--table", "t", "-o", &metrics]);
-    assert_finalised_as_druid(&sandbox.rows(&[
-        "read",
-        "--table",
-        "t",
-        "-o",
-        "reader.finalize=true",
-    ]));
+    assert_finalised_as_druid(&finalised_table(&sandbox));
 }
 
 #[test]
