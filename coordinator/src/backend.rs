@@ -17,18 +17,35 @@ use tokio_util::task::AbortOnDropHandle;
 
 use crate::job::JobContext;
 
-/// Runs physical plans.
+/// Runs physical plans, and makes every choice that depends on where they run.
 #[async_trait]
 pub trait Backend: Send + Sync {
-    /// Whether plans run in this very process, where nothing is gained by a shuffle but threads.
-    fn is_in_process(&self) -> bool {
-        false
-    }
+    /// Whether a write's tasks add their rows to shared segment builders. If not, a shuffle
+    /// brings the rows of each shard to one task.
+    fn shares_segment_builders(&self) -> bool;
 
-    /// What a plan's nodes are made with. They run on it only in process.
+    /// The size in bytes up to which one task reads all of a scan's segments, in time order.
+    fn ordered_scan_bytes(&self) -> u64;
+
+    /// Whether calls to a catalog that cannot be reached are retried for a while.
+    fn waits_for_catalog(&self) -> bool;
+
+    /// Whether executors are asked for the schema of a segment that this process cannot open.
+    fn describes_segments_on_executors(&self) -> bool;
+
+    /// Whether a write fails if this process cannot store the write's record in deep storage.
+    fn requires_write_record(&self) -> bool;
+
+    /// Whether an export to a local folder checks, with a probe file, that tasks see that folder.
+    fn probes_local_folders(&self) -> bool;
+
+    /// Whether a task may still write files after [`settle`](Self::settle) has returned.
+    fn tasks_may_outlive_job(&self) -> bool;
+
+    /// The worker that plan nodes are created with. On a cluster they run on another.
     fn worker(&self) -> &Arc<Worker>;
 
-    /// What each live executor holds. Never empty: it waits for one, or fails.
+    /// The plugins of each live executor. Never empty: it waits for an executor, or fails.
     async fn executors(&self, job: &JobContext) -> Result<Vec<Inventory>>;
 
     /// The settings to plan with. `target_partitions` is how many tasks a stage should have.
@@ -78,8 +95,35 @@ impl InProcess {
 
 #[async_trait]
 impl Backend for InProcess {
-    fn is_in_process(&self) -> bool {
+    fn shares_segment_builders(&self) -> bool {
+        // A shuffle would copy each row twice, and expand every dictionary.
         true
+    }
+
+    fn ordered_scan_bytes(&self) -> u64 {
+        // One task reads so little as quickly as several do.
+        8 << 20
+    }
+
+    fn waits_for_catalog(&self) -> bool {
+        // A user at a terminal wants the error at once.
+        false
+    }
+
+    fn describes_segments_on_executors(&self) -> bool {
+        false
+    }
+
+    fn requires_write_record(&self) -> bool {
+        true
+    }
+
+    fn probes_local_folders(&self) -> bool {
+        false
+    }
+
+    fn tasks_may_outlive_job(&self) -> bool {
+        false
     }
 
     fn worker(&self) -> &Arc<Worker> {

@@ -124,10 +124,9 @@ impl<'a> Context<'a> {
                 &plugins.providers,
             )?;
             self.warn_all(catalog.warnings()).await;
-            // Someone at a terminal would rather hear at once.
-            Ok(match self.engine.backend.is_in_process() {
-                true => catalog,
-                false => catalog.patient(),
+            Ok(match self.engine.backend.waits_for_catalog() {
+                true => catalog.patient(),
+                false => catalog,
             })
         };
         self.catalog.get_or_try_init(open).await

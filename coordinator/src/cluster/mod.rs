@@ -125,6 +125,36 @@ impl Cluster {
 
 #[async_trait]
 impl Backend for Cluster {
+    fn shares_segment_builders(&self) -> bool {
+        false
+    }
+
+    fn ordered_scan_bytes(&self) -> u64 {
+        0
+    }
+
+    fn waits_for_catalog(&self) -> bool {
+        true
+    }
+
+    fn describes_segments_on_executors(&self) -> bool {
+        // They may have credentials, plugins or mounts that the coordinator lacks.
+        true
+    }
+
+    fn requires_write_record(&self) -> bool {
+        // Only executors need the right to write to deep storage.
+        false
+    }
+
+    fn probes_local_folders(&self) -> bool {
+        true
+    }
+
+    fn tasks_may_outlive_job(&self) -> bool {
+        true
+    }
+
     fn worker(&self) -> &Arc<Worker> {
         &self.worker
     }

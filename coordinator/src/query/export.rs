@@ -30,7 +30,7 @@ pub(super) async fn run(
     let prefix = format!("_unfinished-{id}-");
     let final_name = |n: usize| folder.join(&format!("part-{n:05}-{id}.{}", format.extension()));
 
-    let may_differ = folder.as_path().is_some() && !context.engine.backend.is_in_process();
+    let may_differ = folder.as_path().is_some() && context.engine.backend.probes_local_folders();
     let witness = may_differ.then(|| folder.join(&format!("{prefix}witness")));
     if let Some(witness) = &witness {
         context.storage.upload(witness).await?.finish().await?;

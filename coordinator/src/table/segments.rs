@@ -25,9 +25,6 @@ use super::{Datasource, Origin, SchemaScope, pushdown};
 use crate::context::{Context, NodeMaker};
 use crate::needs::Plugin;
 
-/// In process, so little is read by one task: it is as quick, and the rows come in time order.
-const READ_IN_ORDER_BYTES: u64 = 8 << 20;
-
 type Chosen = (Arc<DataSegment>, SegmentWork);
 
 pub(crate) struct SegmentTable {
@@ -51,13 +48,12 @@ impl SegmentTable {
         for kind in datasource.storage_kinds() {
             context.require(Plugin::DeepStorage, kind).await?;
         }
-        let in_process = context.engine.backend.is_in_process();
         Ok(Self {
             columns: Columns::of(context, &datasource, scope).await?,
             datasource,
             shard_types: context.engine.plugins.shard_types.clone(),
             nodes: context.nodes(),
-            in_order_up_to: if in_process { READ_IN_ORDER_BYTES } else { 0 },
+            in_order_up_to: context.engine.backend.ordered_scan_bytes(),
             scanned: Mutex::default(),
             chosen: Mutex::default(),
         })

@@ -184,7 +184,7 @@ async fn open_each(
             }
         }
     }
-    if unopened.is_empty() || context.engine.backend.is_in_process() {
+    if unopened.is_empty() || !context.engine.backend.describes_segments_on_executors() {
         return Ok(failure);
     }
     // Executors may have credentials, plugins or mounts that the coordinator lacks.

@@ -39,7 +39,7 @@ impl Entry {
         };
         let ledger = match begun.await {
             Ok(ledger) => Some(ledger),
-            Err(error) if context.engine.backend.is_in_process() => return Err(error),
+            Err(error) if context.engine.backend.requires_write_record() => return Err(error),
             Err(error) => {
                 let consequence = "`ovate clean` will not know this write's files";
                 let warning =
@@ -119,7 +119,7 @@ impl Entry {
             context.storage.delete_file(&file.location).await?;
         }
         // On a cluster, a task may outlive its job and upload more.
-        if backend.is_in_process() {
+        if !backend.tasks_may_outlive_job() {
             ledger.remove(self.tag).await?;
         }
         Ok(())

@@ -92,8 +92,7 @@ impl Rows {
                 .on(input, Operation::Write(Write { plan, source, sink }))
         };
         let (input, source) = self.scan(context, &plan.layout).await?;
-        // A shuffle would copy each row twice, and spell out every dictionary's strings.
-        if context.engine.backend.is_in_process() {
+        if context.engine.backend.shares_segment_builders() {
             let gathering = Gathering::new(input.output_partitioning().partition_count());
             return Ok(stage(input, source, Sink::SharedSegments(gathering)));
         }
