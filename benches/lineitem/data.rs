@@ -8,7 +8,7 @@ use arrow::array::{
     ArrayRef, Float64Array, Int64Array, ListBuilder, RecordBatch, StringArray, StringBuilder,
 };
 use fastrand::Rng;
-use ovate_common::output::BatchWriter;
+use ovate_formats::output::BatchWriter;
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;

@@ -4,13 +4,13 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use ovate_client::Event;
-use ovate_common::access;
 use ovate_common::options::Options;
-use ovate_common::storage::Storage;
 use ovate_common::{Error, Result};
 use ovate_mysql::Pools;
 use ovate_proto::step::Command;
 use ovate_proto::{Commit, Step};
+use ovate_storage::Storage;
+use ovate_storage::access;
 
 use crate::backend::Backend;
 use crate::context::Context;

@@ -1,17 +1,14 @@
-//! Catalogs, planning, publishing, and the coordinator process with its job service.
+//! Planning, publishing, and the coordinator process with its job service.
 //!
 //! This crate is internal to Ovate and changes without notice. Use `ovate`,
 //! `ovate-client` or `ovate-segment`.
 
 mod backend;
-mod broker;
-pub mod catalog;
 mod cluster;
 mod context;
 mod engine;
 mod external;
 mod job;
-mod ledger;
 mod needs;
 mod plugins;
 mod query;

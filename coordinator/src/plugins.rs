@@ -1,11 +1,10 @@
 //! The coordinator-side registries.
 
 use ovate_common::provider::ConfigProviders;
-use ovate_common::shard::{self, ShardTypes};
-use ovate_common::storage::DeepStorages;
+use ovate_datasource::catalog::{self, MetadataConnectors};
+use ovate_datasource::shard::{self, ShardTypes};
 use ovate_segment::Extensions;
-
-use crate::catalog::{self, MetadataConnectors};
+use ovate_storage::DeepStorages;
 
 /// The plugins of the process that plans and publishes.
 #[derive(Clone)]

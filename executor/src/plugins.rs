@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use ovate_common::provider::ConfigProviders;
-use ovate_common::shard::{self, ShardTypes};
-use ovate_common::storage::DeepStorages;
+use ovate_datasource::shard::{self, ShardTypes};
 use ovate_segment::{ColumnType, Extensions};
+use ovate_storage::DeepStorages;
 use serde::{Deserialize, Serialize};
 
 /// The plugins of the process that reads and writes rows.

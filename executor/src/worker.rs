@@ -5,9 +5,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use ovate_common::options::Options;
-use ovate_common::storage::{Location, Storage};
 use ovate_common::{Error, Result};
 use ovate_mysql::Pools;
+use ovate_storage::{Location, Storage};
 use tokio::sync::Semaphore;
 use tokio_util::task::TaskTracker;
 

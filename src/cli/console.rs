@@ -7,8 +7,8 @@ use std::time::Instant;
 use futures::{Stream, TryStreamExt};
 use indicatif::{ProgressBar, ProgressStyle};
 use ovate_client::{Event, Progress, Summary};
-use ovate_common::storage::Storage;
 use ovate_common::{Error, ErrorKind, Result};
+use ovate_storage::Storage;
 use serde_json::{Value, json};
 
 use super::destination::Destination;

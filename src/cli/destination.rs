@@ -6,10 +6,10 @@ use std::path::Path;
 use ovate_client::arrow::array::{AsArray, RecordBatch};
 use ovate_client::arrow::datatypes::SchemaRef;
 use ovate_common::options::Options;
-use ovate_common::output::{BatchWriter, OutputFile, OutputFormat};
-use ovate_common::storage::{Location, Storage};
 use ovate_common::{Error, Result};
+use ovate_formats::output::{BatchWriter, OutputFile, OutputFormat};
 use ovate_proto as proto;
+use ovate_storage::{Location, Storage};
 
 use super::args::{Mode, Output};
 

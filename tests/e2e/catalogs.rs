@@ -6,7 +6,7 @@ use std::process::Child;
 
 use ovate_common::options::Options;
 use ovate_common::provider::ConfigProviders;
-use ovate_coordinator::catalog::{self, Catalog, Parameter, Target};
+use ovate_datasource::catalog::{self, Catalog, Parameter, Target};
 use serde_json::{Value, json};
 use tokio::net::TcpSocket;
 use uuid::Uuid;

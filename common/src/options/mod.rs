@@ -284,7 +284,7 @@ impl Options {
 
     /// Whether a given option only shapes the work, or is the job's own key to a store. One that
     /// names a file, a server or an identity is not, unless `Storage` checks what it names.
-    pub(crate) fn is_harmless(&self, name: &str) -> bool {
+    pub fn is_harmless(&self, name: &str) -> bool {
         let Some(Entry { key, .. }) = self.entries.get(name) else {
             return true;
         };

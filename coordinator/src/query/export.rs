@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use datafusion::physical_plan::ExecutionPlan;
 use ovate_client::Summary;
-use ovate_common::output::{BatchWriter, OutputFile, OutputFormat};
-use ovate_common::storage::Location;
 use ovate_common::{Error, Mode, Result};
 use ovate_executor::operators::{Export, ExportedFile, Operation};
+use ovate_formats::output::{BatchWriter, OutputFile, OutputFormat};
+use ovate_storage::Location;
 use uuid::Uuid;
 
 use crate::context::{self, Context};

@@ -14,12 +14,11 @@ use datafusion::physical_plan::{ExecutionPlan, execute_stream};
 use datafusion::prelude::DataFrame;
 use futures::TryStreamExt;
 use ovate_client::{Event, Summary};
-use ovate_common::input::looks_like_data_file;
 use ovate_common::{Error, ErrorKind, Result};
 use ovate_executor::{from_datafusion, functions, labelled, no_such_column};
+use ovate_formats::input::looks_like_data_file;
 use ovate_proto::{Export, Read, Sql};
 use ovate_segment::time::Interval;
-
 pub(crate) use planner::{Query, plan_sql};
 
 use crate::context::{self, Context};

@@ -8,10 +8,11 @@ use datafusion::common::TableReference;
 use datafusion::prelude::{DataFrame, SQLOptions};
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast;
-use ovate_common::storage::Location;
-use ovate_common::{Error, Result, input};
+use ovate_common::{Error, Result};
 use ovate_executor::{from_datafusion, functions};
+use ovate_formats::input;
 use ovate_segment::time::Interval;
+use ovate_storage::Location;
 
 use super::signed_urls;
 use crate::context::{Context, NAMESPACE};

@@ -20,7 +20,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
-use ovate_common::access::{self, Places};
 use ovate_common::options::Options;
 use ovate_common::{Error, Result};
 use ovate_executor::Worker;
@@ -29,6 +28,7 @@ use ovate_executor::process::{WorkThreads, listen, url_host};
 use ovate_proto::connection::MAX_MESSAGE_BYTES;
 use ovate_proto::jobs_server::JobsServer;
 use ovate_proto::members_server::MembersServer;
+use ovate_storage::access::{self, Places};
 use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
 use tonic::service::interceptor::InterceptedService;

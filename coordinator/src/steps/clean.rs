@@ -1,17 +1,17 @@
-//! `clean`: the files that the [ledger](crate::ledger) shows to be ours and never published.
+//! `clean`: the files that the [ledger](ovate_datasource::ledger) shows to be ours and never published.
 
 use std::collections::{BTreeSet, HashSet};
 
 use ovate_client::Summary;
 use ovate_common::Result;
-use ovate_common::storage::StoredFile;
+use ovate_datasource::ledger::{Ledger, State, attempt_of};
 use ovate_proto::Clean;
 use ovate_segment::time::Interval;
+use ovate_storage::StoredFile;
 use uuid::Uuid;
 
 use super::{numbers, texts};
 use crate::context::Context;
-use crate::ledger::{Ledger, State, attempt_of};
 use crate::words::{count, size};
 use crate::write::writes_of;
 

@@ -1,23 +1,24 @@
 //! `recover`: catalog rows from a datasource's folder.
 //!
-//! Ovate's own writes come back exactly, from the [ledger](crate::ledger). Any other segment
+//! Ovate's own writes come back exactly, from the [ledger](ovate_datasource::ledger). Any other segment
 //! gets what its path and its file can tell.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use futures::{StreamExt, TryStreamExt, stream};
 use ovate_client::Summary;
-use ovate_common::descriptor::{DataSegment, LoadSpec};
-use ovate_common::storage::{Location, StoredSegment, check_name, fold_nested};
-use ovate_common::timeline::FIRST_OVERWRITING_PARTITION;
 use ovate_common::{Error, ErrorKind, Result};
+use ovate_datasource::descriptor::{DataSegment, LoadSpec};
+use ovate_datasource::ledger::{Ledger, State, attempt_of};
+use ovate_datasource::listing::{descriptor, fold_nested};
+use ovate_datasource::timeline::FIRST_OVERWRITING_PARTITION;
 use ovate_executor::operators::WriteTag;
 use ovate_proto::Recover;
 use ovate_segment::time::Interval;
+use ovate_storage::{Location, StoredSegment, check_name};
 
 use super::{numbers, texts};
 use crate::context::Context;
-use crate::ledger::{Ledger, State, attempt_of};
 use crate::words::count;
 
 const OPENED_AT_ONCE: usize = 8;
@@ -202,7 +203,7 @@ async fn from_paths(context: &Context<'_>, mut stored: Vec<StoredSegment>) -> Ve
     for segment in stored {
         let why = match segment.place.as_ref().filter(|_| segment.is_complete) {
             Some(place) if place.partition < FIRST_OVERWRITING_PARTITION => {
-                let row = segment.descriptor(place);
+                let row = descriptor(segment.listed_at(place.clone()));
                 by_id.insert(row.id(), row);
                 continue;
             }

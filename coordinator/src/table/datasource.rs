@@ -3,13 +3,14 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
-use ovate_common::descriptor::DataSegment;
-use ovate_common::settings::ReadSettings;
-use ovate_common::storage::Location;
-use ovate_common::timeline::{Timeline, VisiblePart};
 use ovate_common::{Error, Result};
+use ovate_datasource::descriptor::DataSegment;
+use ovate_datasource::listing::descriptors;
+use ovate_datasource::settings::ReadSettings;
+use ovate_datasource::timeline::{Timeline, VisiblePart};
 use ovate_executor::operators::SegmentWork;
 use ovate_segment::time::Interval;
+use ovate_storage::Location;
 
 use super::pushdown;
 use crate::context::Context;
@@ -86,9 +87,10 @@ impl Datasource {
         settings: ReadSettings,
     ) -> Result<Self> {
         let listing = context.storage.list_segments(folder).await?;
+        let segments = descriptors(listing.segments);
         if listing.is_one_segment {
             let name = folder.to_string();
-            return Self::as_given(&name, Origin::Place, listing.segments, settings);
+            return Self::as_given(&name, Origin::Place, segments, settings);
         }
         let warning = format!(
             "{folder} is read without a catalog, so visibility is inferred from its listing: the \
@@ -96,7 +98,7 @@ impl Datasource {
              segments, or incomplete sets"
         );
         context.warn_all(&[warning]).await;
-        let timeline = Timeline::new(listing.segments, true);
+        let timeline = Timeline::new(segments, true);
         Self::by_timeline(
             folder.file_name().into(),
             Origin::Listing,

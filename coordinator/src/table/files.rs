@@ -11,9 +11,9 @@ use datafusion::error::Result as PlanResult;
 use datafusion::logical_expr::{Expr, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use ovate_common::Result;
-use ovate_common::input::{InputPlan, InputSplit};
 use ovate_executor::operators::{FileScan, Operation};
 use ovate_executor::{records, to_datafusion};
+use ovate_formats::input::{InputPlan, InputSplit};
 
 use crate::context::{Context, NodeMaker};
 

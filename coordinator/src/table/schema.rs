@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
-use ovate_common::settings::ReadSettings;
 use ovate_common::{Error, Result};
+use ovate_datasource::settings::ReadSettings;
 use ovate_executor::operators::Form;
 use ovate_segment::{ColumnType, TIME_COLUMN, time_field};
 

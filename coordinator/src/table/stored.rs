@@ -6,6 +6,7 @@ use std::sync::Arc;
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Schema};
 use futures::{StreamExt, stream};
 use ovate_common::{Error, ErrorKind, Result};
+use ovate_datasource::broker::Broker;
 use ovate_executor::operators::{Describe, Description, Operation, SegmentWork};
 use ovate_executor::records;
 use ovate_segment::time::Interval;
@@ -13,7 +14,6 @@ use ovate_segment::{ColumnType, DRUID_TYPE_KEY, SchemaMerger};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::{Datasource, Origin};
-use crate::broker::Broker;
 use crate::context::Context;
 
 /// Opening a segment is mostly waiting for its storage.

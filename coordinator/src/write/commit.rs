@@ -5,9 +5,9 @@
 //! before, and the next leader, by taking the same lock, sees for certain whether that row is there.
 
 use ovate_client::wire;
-use ovate_common::descriptor::DataSegment;
-use ovate_common::publication::{Outcome, Publication};
 use ovate_common::{Error, Result};
+use ovate_datasource::descriptor::DataSegment;
+use ovate_datasource::publication::{Outcome, Publication};
 use ovate_proto::Commit;
 
 use super::outcome;

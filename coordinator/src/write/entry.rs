@@ -1,16 +1,16 @@
-//! Keeps a running write's record in the [ledger](crate::ledger) up to date.
+//! Keeps a running write's record in the [ledger](ovate_datasource::ledger) up to date.
 
 use std::collections::BTreeSet;
 
-use ovate_common::descriptor::DataSegment;
-use ovate_common::publication::Publication;
-use ovate_common::storage::Location;
 use ovate_common::{Error, Mode, Result};
+use ovate_datasource::descriptor::DataSegment;
+use ovate_datasource::ledger::{HEARTBEAT, Ledger, Record, State};
+use ovate_datasource::publication::Publication;
 use ovate_executor::operators::WriteTag;
+use ovate_storage::Location;
 use tempfile::NamedTempFile;
 
 use crate::context::Context;
-use crate::ledger::{HEARTBEAT, Ledger, Record, State};
 
 pub(super) struct Entry {
     /// `None` if this process may not write to deep storage. Only executors must be able to.

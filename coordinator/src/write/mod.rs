@@ -12,21 +12,20 @@ mod tally;
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::StringArray;
-use ovate_client::Summary;
-use ovate_common::publication::{Outcome, Publication};
-use ovate_common::{Error, ErrorKind, Mode, Result};
-use ovate_proto::Write;
-
 pub(crate) use commit::went_through;
-pub(crate) use staged::{publish_staged, writes_of};
-
-use crate::context::Context;
-use crate::ledger::State;
+use datafusion::arrow::array::StringArray;
 use entry::Entry;
+use ovate_client::Summary;
+use ovate_common::{Error, ErrorKind, Mode, Result};
+use ovate_datasource::ledger::State;
+use ovate_datasource::publication::{Outcome, Publication};
+use ovate_proto::Write;
 use prepare::{Decision, Prepared};
 use source::Rows;
+pub(crate) use staged::{publish_staged, writes_of};
 use tally::Tally;
+
+use crate::context::Context;
 
 pub(crate) async fn run(context: &Context<'_>, write: Write) -> Result<Summary> {
     let (job, stage) = (context.job, write.stage);

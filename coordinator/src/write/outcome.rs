@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use ovate_client::Summary;
 use ovate_common::Result;
-use ovate_common::descriptor::DataSegment;
-use ovate_common::publication::Outcome;
+use ovate_datasource::descriptor::DataSegment;
+use ovate_datasource::publication::Outcome;
 use ovate_segment::time::Interval;
 
 use crate::context::Context;

@@ -5,15 +5,16 @@ use std::path::Path;
 use std::sync::Arc;
 
 use chrono::Utc;
-use ovate_common::publication::{Outcome, Publication};
-use ovate_common::settings::WriteSettings;
-use ovate_common::spec::IngestionSpec;
-use ovate_common::timeline::Timeline;
-use ovate_common::{Error, Mode, Result, access};
+use ovate_common::{Error, Mode, Result};
+use ovate_datasource::publication::{Outcome, Publication};
+use ovate_datasource::settings::WriteSettings;
+use ovate_datasource::spec::IngestionSpec;
+use ovate_datasource::timeline::Timeline;
 use ovate_executor::operators::{Placement, VisibleSet, WritePlan, WriteTag};
 use ovate_proto::Write;
 use ovate_segment::time::{Interval, format_instant};
 use ovate_segment::{DataSchema, Layout};
+use ovate_storage::access;
 use tempfile::TempDir;
 
 use super::reindex;

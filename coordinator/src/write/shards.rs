@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use ovate_common::descriptor::{DataSegment, ShardSpec};
-use ovate_common::settings::Partitioning;
-use ovate_common::shard::{ChunkSurvey, ShardRequest, ShardType, Survey};
 use ovate_common::{Error, Result};
+use ovate_datasource::descriptor::{DataSegment, ShardSpec};
+use ovate_datasource::settings::Partitioning;
+use ovate_datasource::shard::{ChunkSurvey, ShardRequest, ShardType, Survey};
 use ovate_executor::operators::{BuiltSegment, ChunkSample, Placement, Report, WritePlan};
 use ovate_segment::Layout;
 use ovate_segment::time::Interval;

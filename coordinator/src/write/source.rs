@@ -6,11 +6,11 @@ use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::physical_expr::Partitioning;
 use datafusion::physical_plan::repartition::RepartitionExec;
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
-use ovate_common::input::{InputPlan, InputSplit};
 use ovate_common::options::Options;
 use ovate_common::{Error, Result};
 use ovate_executor::operators::{Gathering, Operation, Sink, Source, Write, WritePlan};
 use ovate_executor::{from_datafusion, records};
+use ovate_formats::input::{InputPlan, InputSplit};
 use ovate_segment::Layout;
 
 use crate::context::Context;

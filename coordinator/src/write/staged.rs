@@ -4,17 +4,17 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use futures::{StreamExt, TryStreamExt, stream};
 use ovate_client::Summary;
-use ovate_common::descriptor::DataSegment;
-use ovate_common::publication::{Outcome, Publication, combine_staged};
-use ovate_common::timeline::compare_versions;
 use ovate_common::{Error, Mode, Result};
+use ovate_datasource::descriptor::DataSegment;
+use ovate_datasource::ledger::{Ledger, Record, State, attempt_of};
+use ovate_datasource::publication::{Outcome, Publication, combine_staged};
+use ovate_datasource::timeline::compare_versions;
 use ovate_executor::operators::WriteTag;
 use ovate_proto::Publish;
 use ovate_segment::time::Interval;
 
 use super::{commit, outcome};
 use crate::context::{self, Context};
-use crate::ledger::{Ledger, Record, State, attempt_of};
 use crate::words::count;
 
 const CHECKED_AT_ONCE: usize = 16;

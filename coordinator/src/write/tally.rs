@@ -2,12 +2,12 @@
 
 use std::io::Write;
 
-use ovate_common::descriptor::DataSegment;
-use ovate_common::output::OutputFile;
-use ovate_common::storage::Location;
 use ovate_common::{Error, Result};
+use ovate_datasource::descriptor::DataSegment;
 use ovate_executor::operators::{BadRow, BuiltSegment, Report};
+use ovate_formats::output::OutputFile;
 use ovate_segment::Layout;
+use ovate_storage::Location;
 
 use crate::context::Context;
 use crate::engine::BAD_ROWS;

@@ -3,8 +3,8 @@
 use async_trait::async_trait;
 use datafusion::arrow::datatypes::SchemaRef;
 use ovate_common::Result;
-use ovate_common::output::{BatchWriter, OutputFile, OutputFormat};
-use ovate_common::storage::Location;
+use ovate_formats::output::{BatchWriter, OutputFile, OutputFormat};
+use ovate_storage::Location;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 

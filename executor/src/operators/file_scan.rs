@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use datafusion::arrow::datatypes::SchemaRef;
-use ovate_common::input::{InputSplit, ReadRequest};
 use ovate_common::{Error, Result};
+use ovate_formats::input::{InputSplit, ReadRequest};
 use serde::{Deserialize, Serialize};
 
 use super::Operator;

@@ -6,11 +6,11 @@ use async_trait::async_trait;
 use datafusion::arrow::array::{ArrayRef, AsArray, BinaryBuilder, RecordBatch, RecordBatchOptions};
 use datafusion::arrow::datatypes::{SchemaRef, TimestampMillisecondType};
 use futures::{StreamExt, stream};
-use ovate_common::descriptor::LoadSpec;
-use ovate_common::storage::Storage;
 use ovate_common::{Error, Result};
+use ovate_datasource::descriptor::LoadSpec;
 use ovate_segment::time::{Interval, TimestampFormat};
 use ovate_segment::{Extensions, Predicate, ReadOptions, Segment};
+use ovate_storage::Storage;
 use serde::{Deserialize, Serialize};
 use tokio_util::task::AbortOnDropHandle;
 

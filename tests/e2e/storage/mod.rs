@@ -6,9 +6,9 @@ mod credentials;
 mod delta;
 mod faults;
 mod secrets;
-#[path = "../../../common/tests/suite/storage/server.rs"]
+#[path = "../../../storage/tests/suite/server.rs"]
 pub(crate) mod server;
-#[path = "../../../common/tests/suite/storage/stores.rs"]
+#[path = "../../../storage/tests/suite/stores.rs"]
 mod stores;
 mod transfers;
 

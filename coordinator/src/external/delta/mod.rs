@@ -6,16 +6,15 @@ mod table;
 
 use std::collections::HashMap;
 
-use ovate_common::input::{InputPlan, TablePlace, table_around};
+pub(super) use output::export;
 use ovate_common::options::Options;
-use ovate_common::storage::Location;
 use ovate_common::{Error, Result};
 use ovate_delta::Table;
+use ovate_formats::input::{InputPlan, TablePlace, table_around};
 use ovate_segment::time::parse_instant;
-use tokio::sync::Mutex;
-
-pub(super) use output::export;
+use ovate_storage::Location;
 pub(crate) use table::DeltaTable;
+use tokio::sync::Mutex;
 
 use crate::context::Context;
 use crate::needs::Plugin;

@@ -6,11 +6,11 @@ use async_trait::async_trait;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::physical_plan::ExecutionPlan;
 use ovate_client::Summary;
-use ovate_common::storage::Location;
 use ovate_common::{Error, Result};
 use ovate_delta::{Commit, Output, WrittenFile};
 use ovate_executor::operators::{DeltaWrite, Operation};
 use ovate_proto::Export;
+use ovate_storage::Location;
 
 use super::{refuse_inside_a_table, unblock};
 use crate::context::{self, Context};

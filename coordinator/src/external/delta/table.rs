@@ -10,9 +10,9 @@ use datafusion::error::Result as PlanResult;
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use ovate_common::Result;
-use ovate_common::input::TablePlace;
 use ovate_delta::{Condition, Table};
 use ovate_executor::to_datafusion;
+use ovate_formats::input::TablePlace;
 
 use super::conditions::condition;
 use super::{open, unblock};

@@ -4,12 +4,11 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use ovate_common::Result;
-use ovate_common::descriptor::DataSegment;
-use ovate_common::timeline::{Hidden, Timeline};
+use ovate_datasource::catalog::Segments;
+use ovate_datasource::descriptor::DataSegment;
+use ovate_datasource::timeline::{Hidden, Timeline};
 use ovate_segment::time::Interval;
 use serde::{Deserialize, Serialize};
-
-use crate::catalog::Segments;
 
 /// Whether Druid serves a part, and if not then why.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use futures::{StreamExt, stream};
-use ovate_common::descriptor::{DataSegment, LoadSpec};
 use ovate_common::{Error, Result};
+use ovate_datasource::descriptor::{DataSegment, LoadSpec};
 use ovate_segment::SegmentBuilder;
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;

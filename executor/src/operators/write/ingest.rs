@@ -5,8 +5,8 @@ use std::sync::Arc;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::arrow::json::LineDelimitedWriter;
-use ovate_common::input::{self, InputSplit, ReadRequest};
 use ovate_common::{Error, Result};
+use ovate_formats::input::{self, InputSplit, ReadRequest};
 use ovate_segment::Ingester;
 use serde::{Deserialize, Serialize};
 

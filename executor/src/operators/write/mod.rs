@@ -14,25 +14,23 @@ mod plan;
 mod route;
 mod shuffle;
 mod survey;
-mod tag;
 
 use std::sync::Arc;
 
 use async_trait::async_trait;
+pub use build::BuiltSegment;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{Schema, SchemaRef};
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::Distribution;
-use ovate_common::Result;
-use ovate_segment::time::Interval;
-use serde::{Deserialize, Serialize};
-
-pub use build::BuiltSegment;
 pub use gather::Gathering;
 pub use ingest::BadRow;
+use ovate_common::Result;
+pub use ovate_datasource::WriteTag;
+use ovate_segment::time::Interval;
 pub use plan::{Placement, VisibleSet, WritePlan};
+use serde::{Deserialize, Serialize};
 pub use survey::ChunkSample;
-pub use tag::WriteTag;
 
 use super::Operator;
 use crate::records;

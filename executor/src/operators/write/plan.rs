@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use ovate_common::descriptor::ShardSpec;
-use ovate_common::shard::Buckets;
-use ovate_common::storage::{Location, SegmentPlace};
+use ovate_datasource::descriptor::ShardSpec;
+use ovate_datasource::shard::Buckets;
 use ovate_segment::time::Interval;
 use ovate_segment::{IndexSpec, Layout};
+use ovate_storage::{Location, SegmentPlace};
 use serde::{Deserialize, Serialize};
 
 use super::{Shard, WriteTag};

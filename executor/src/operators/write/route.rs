@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use datafusion::arrow::array::{AsArray, RecordBatch, UInt32Array};
 use datafusion::arrow::compute::take_record_batch;
 use datafusion::arrow::datatypes::TimestampMillisecondType;
-use ovate_common::shard::ShardType;
 use ovate_common::{Error, Result};
+use ovate_datasource::shard::ShardType;
 use ovate_segment::time::{Granularity, Interval};
 
 use super::{Placement, Shard, WritePlan};

@@ -1,0 +1,201 @@
+//! Druid's batch ingestion spec, `index_parallel` or `index`.
+//!
+//! Every field is used, passed over because it cannot change the result, refused by name,
+//! or named in a warning.
+
+mod fields;
+mod input;
+#[cfg(test)]
+mod tests;
+mod tuning;
+
+use std::path::{Path, PathBuf};
+
+use ovate_common::options::Options;
+use ovate_common::{Error, Result};
+use ovate_segment::{DataSchema, IndexSpec};
+use serde_json::Value;
+
+use self::fields::Fields;
+
+const USE_A_QUERY: &str = "do that in SQL, with `ovate write --query`";
+
+/// How the name of a scratch file starts if it holds an `inline` input source. Messages show the
+/// name without its folder.
+pub const INLINE_DATA: &str = "the spec's inline data";
+
+/// What a spec asks for.
+#[derive(Clone)]
+pub struct IngestionSpec {
+    pub(crate) data_schema: DataSchema,
+    pub(crate) index_spec: IndexSpec,
+    pub(crate) warnings: Vec<String>,
+    /// The datasource, the input format and the partitioning.
+    options: Options,
+    /// Read only when it is needed: inputs on the command line stand in for any source.
+    input_source: Fields,
+    base_dir: PathBuf,
+}
+
+impl IngestionSpec {
+    /// Reads a whole task, or its `spec` alone. Relative paths start at `base_dir`.
+    pub fn parse(text: &str, base_dir: &Path) -> Result<Self> {
+        let task = serde_json::from_str(text).map_err(|error| {
+            // A message about a value's type would quote the value, and a spec can hold secrets.
+            Error::usage(match error.is_data() {
+                true => "a spec must be a JSON object".to_owned(),
+                false => format!("the spec is not valid JSON: {error}"),
+            })
+        })?;
+        let mut task = Fields::new("", task);
+        if let Some(kind) = task
+            .text("type")?
+            .filter(|kind| !matches!(kind.as_str(), "index_parallel" | "index"))
+        {
+            return Err(task.wrong(
+                "type",
+                format!("`{kind}` tasks are not supported; use an `index_parallel` spec"),
+            ));
+        }
+        task.skip(&["id", "groupId", "resource", "context", "dataSource"]);
+        let mut spec = Self {
+            data_schema: DataSchema::default(),
+            index_spec: IndexSpec::default(),
+            warnings: Vec::new(),
+            options: Options::new(),
+            input_source: Fields::default(),
+            base_dir: base_dir.to_owned(),
+        };
+        let mut body = match task.take("spec")? {
+            Some(body) => task
+                .finish(&mut spec.warnings)
+                .map(|()| Fields::new("", body))?,
+            None => task,
+        };
+        if !body.has("dataSchema") {
+            return Err(Error::usage(
+                "the spec has no `dataSchema`; is it a Druid `index_parallel` spec?",
+            ));
+        }
+        spec.read_data_schema(body.object("dataSchema")?)?;
+        spec.read_io_config(body.object("ioConfig")?)?;
+        spec.read_tuning_config(body.object("tuningConfig")?)?;
+        body.skip(&["context"]);
+        body.finish(&mut spec.warnings)?;
+        Ok(spec)
+    }
+
+    /// The `given` options, with the spec's datasource, input format and partitioning beneath them.
+    pub fn beneath(&self, given: &Options) -> Options {
+        let differs = |key| {
+            given
+                .get(key)
+                .is_some_and(|value| Some(value) != self.options.get(key))
+        };
+        // What only served a setting that is overridden goes with it.
+        let is_outdated = |key: &str| match key {
+            "writer.partitionDimensions" => {
+                matches!(
+                    given.get("writer.shardSpecType"),
+                    Some("numbered" | "linear")
+                )
+            }
+            "writer.numShards" => differs("writer.targetRowsPerSegment"),
+            _ => key.starts_with("input.") && differs("input.format"),
+        };
+        let mut own = self.options.clone();
+        for (key, _) in self.options.pairs().filter(|(key, _)| is_outdated(key)) {
+            own.remove(key);
+        }
+        own.overlay(given)
+    }
+
+    fn read_data_schema(&mut self, mut schema: Fields) -> Result<()> {
+        schema.refuse(
+            "parser",
+            "give `timestampSpec`, `dimensionsSpec` and `ioConfig.inputFormat` instead",
+        )?;
+        schema.refuse(
+            "projections",
+            "Druid answers the same without them, so take them out",
+        )?;
+        let mut transform = schema.object("transformSpec")?;
+        transform.refuse("transforms", USE_A_QUERY)?;
+        transform.refuse("filter", USE_A_QUERY)?;
+        transform.finish(&mut self.warnings)?;
+        self.copy(&mut schema, "dataSource", "table")?;
+        let parts: [(_, &[_]); 3] = [
+            ("timestampSpec", &["column", "format", "missingValue"]),
+            (
+                "granularitySpec",
+                &[
+                    "type",
+                    "segmentGranularity",
+                    "queryGranularity",
+                    "rollup",
+                    "intervals",
+                ],
+            ),
+            (
+                "dimensionsSpec",
+                &[
+                    "dimensions",
+                    "dimensionExclusions",
+                    "spatialDimensions",
+                    "includeAllDimensions",
+                    "useSchemaDiscovery",
+                    "forceSegmentSortByTime",
+                ],
+            ),
+        ];
+        let mut known = serde_json::Map::new();
+        for (name, fields) in parts {
+            let mut part = schema.object(name)?;
+            known.insert(name.to_owned(), part.to_value());
+            part.skip(fields);
+            part.finish(&mut self.warnings)?;
+        }
+        known.insert(
+            "metricsSpec".to_owned(),
+            schema.take("metricsSpec")?.unwrap_or_default(),
+        );
+        self.data_schema = serde_json::from_value(Value::Object(known))
+            .map_err(|error| Error::usage(format!("`dataSchema`: {error}")))?;
+        schema.finish(&mut self.warnings)
+    }
+
+    fn read_io_config(&mut self, mut io: Fields) -> Result<()> {
+        io.refuse("firehose", "give `inputSource` and `inputFormat` instead")?;
+        io.skip(&["type"]);
+        for (name, instead) in [
+            ("appendToExisting", "`--mode append`"),
+            ("dropExisting", "`--mode overwrite` with `--interval`"),
+        ] {
+            if io.is_true(name)? {
+                self.warn_idle(&io, name, instead);
+            }
+        }
+        self.input_source = io.object("inputSource")?;
+        self.read_input_format(io.object("inputFormat")?)?;
+        io.finish(&mut self.warnings)
+    }
+
+    /// Makes a field, if it is there, the value of an option.
+    fn copy(&mut self, fields: &mut Fields, name: &'static str, key: &str) -> Result<()> {
+        match fields.text(name)? {
+            Some(value) => self
+                .options
+                .set(key, value)
+                .map_err(|error| fields.wrong(name, error)),
+            None => Ok(()),
+        }
+    }
+
+    /// The mode and bad rows follow our rules, whatever a spec says.
+    fn warn_idle(&mut self, fields: &Fields, name: &str, instead: &str) {
+        self.warnings.push(format!(
+            "the spec's `{}` has no effect; Ovate's own is {instead}",
+            fields.name_of(name)
+        ));
+    }
+}

@@ -1,0 +1,177 @@
+//! Lets the types that a write states decide how text is read.
+
+use std::collections::{HashMap, HashSet};
+
+use arrow::datatypes::{DataType, FieldRef};
+use chrono::NaiveDate;
+use ovate_common::Result;
+use ovate_segment::time::TimestampFormat;
+use ovate_segment::{DataSchema, DimensionType};
+
+use super::text::TextPart;
+use super::union::Column;
+use super::{InputPlan, Part};
+use crate::output::is_json;
+
+/// What a write makes of a column.
+#[derive(Clone, Copy, PartialEq)]
+enum Use {
+    /// Whatever its natural type is.
+    Inferred,
+    /// Strings: `1.50` in a CSV file must not become `1.5`, nor JSON's `1` become `1.0`.
+    Text,
+    /// Values that each keep their own kind, or are converted one by one.
+    Values,
+    /// The same, but a mix of whole numbers and fractions may come as doubles, which is faster.
+    Measures,
+    /// The time, or nothing.
+    Other,
+}
+
+impl InputPlan {
+    /// Changes [`schema`](Self::schema) so that no value is altered on its way to the type that
+    /// `spec` states, and settles whether the timestamps have the day or the month first.
+    pub fn fit_to(&mut self, spec: &DataSchema) -> Result<()> {
+        let stated = self.stated_uses(spec);
+        let found = &spec.dimensions_spec;
+        let discovered = if found.use_schema_discovery {
+            Use::Values
+        } else if found.include_all_dimensions || found.dimensions.is_empty() {
+            unstated(spec)
+        } else {
+            Use::Other
+        };
+        let use_of = |column: &Column| stated.get(column.name()).copied().unwrap_or(discovered);
+        self.schema = self
+            .union
+            .schema(|column| field_for(column, use_of(column)));
+        for column in self.union.columns() {
+            if use_of(column) != Use::Inferred {
+                self.warnings
+                    .retain(|warning| Some(warning) != column.note.as_ref());
+            }
+        }
+        let numbers = self.used_only_as_numbers(spec);
+        self.text_parts()
+            .for_each(|part| part.respell_numbers(&numbers));
+        match spec.timestamp_spec.format == TimestampFormat::default() {
+            true => self.settle_times(&spec.timestamp_spec.column),
+            false => Ok(()),
+        }
+    }
+
+    /// By the input's own names. Where a column has several uses, the dimension's wins.
+    fn stated_uses(&self, spec: &DataSchema) -> HashMap<String, Use> {
+        let format = &spec.timestamp_spec.format;
+        let time = match format.data_type() {
+            // To a pattern, `2024.10` is not `2024.1`.
+            DataType::Utf8 if !format.is_auto() => Use::Text,
+            _ => Use::Other,
+        };
+        let metrics = spec.metrics_spec.iter().filter_map(|metric| {
+            let purpose = match metric.kind().starts_with("string") {
+                true => Use::Text,
+                false => Use::Measures,
+            };
+            Some((metric.field_name().ok()?, purpose))
+        });
+        let dimensions = spec.dimensions_spec.dimensions.iter().map(|dimension| {
+            let purpose = match dimension.kind {
+                None => unstated(spec),
+                Some(DimensionType::String) => Use::Text,
+                Some(DimensionType::Float | DimensionType::Double) => Use::Measures,
+                Some(_) => Use::Values,
+            };
+            (dimension.name.as_str(), purpose)
+        });
+        metrics
+            .chain([(spec.timestamp_spec.column.as_str(), time)])
+            .chain(dimensions)
+            .filter_map(|(name, purpose)| {
+                Some((self.union.column_like(name)?.name().clone(), purpose))
+            })
+            .collect()
+    }
+
+    /// The columns that come as text, because of a stray word, and that nothing wants as text.
+    fn used_only_as_numbers(&self, spec: &DataSchema) -> Vec<String> {
+        use DimensionType::{Double, Float, Long};
+        let metrics = spec.metrics_spec.iter().filter_map(|metric| {
+            let is_of = |kind: &&str| metric.kind().starts_with(kind);
+            let is_number = ["long", "float", "double"].iter().any(is_of);
+            Some((metric.field_name().ok()?, is_number))
+        });
+        let dimensions = spec.dimensions_spec.dimensions.iter();
+        let dimensions =
+            dimensions.map(|it| (&*it.name, matches!(it.kind, Some(Long | Float | Double))));
+        let (mut numbers, mut others) = (HashSet::new(), HashSet::new());
+        for (name, is_number) in metrics.chain(dimensions) {
+            let found = self.union.column_like(name).map(Column::name);
+            if is_number { &mut numbers } else { &mut others }.extend(found);
+        }
+        let is_text = |name: &&&String| {
+            let field = self.schema.field_with_name(name);
+            field.is_ok_and(|field| *field.data_type() == DataType::Utf8 && !is_json(field))
+        };
+        let texts = numbers.difference(&others).filter(is_text);
+        texts.map(|name| name.to_string()).collect()
+    }
+
+    fn text_parts(&mut self) -> impl Iterator<Item = &mut TextPart> {
+        let parts = self.splits.iter_mut().map(|split| &mut split.piece.part);
+        parts.filter_map(|part| match part {
+            Part::Text(part) => Some(&mut **part),
+            _ => None,
+        })
+    }
+
+    fn settle_times(&mut self, name: &str) -> Result<()> {
+        let Some(column) = self.union.column_like(name) else {
+            return Ok(());
+        };
+        self.warnings.extend(unit_warning(column));
+        if let Some(dates) = column.dates.verdict(column.name())? {
+            self.text_parts()
+                .for_each(|part| part.respell_dates(&dates));
+        }
+        Ok(())
+    }
+}
+
+fn unstated(spec: &DataSchema) -> Use {
+    if spec.infer_types {
+        Use::Inferred
+    } else {
+        Use::Text
+    }
+}
+
+fn field_for(column: &Column, purpose: Use) -> &FieldRef {
+    let is_mixed = is_json(&column.written);
+    let keep_written = match purpose {
+        Use::Inferred | Use::Other => false,
+        Use::Text => true,
+        Use::Values => is_mixed,
+        Use::Measures => is_mixed && *column.natural.data_type() != DataType::Float64,
+    };
+    if keep_written {
+        &column.written
+    } else {
+        &column.natural
+    }
+}
+
+/// Druid's `auto` reads any number as milliseconds, which puts these in January 1970.
+fn unit_warning(column: &Column) -> Option<String> {
+    let value = column.first_value.as_deref()?.trim();
+    let is_date = NaiveDate::parse_from_str(value, "%Y%m%d").is_ok();
+    let advice = match value.parse::<f64>().ok()? {
+        25e3..75e3 => "if it is a spreadsheet's count of days, format the cells as dates",
+        19e6..22e6 if is_date => "if it is a date, set `writer.timestampFormat=yyyyMMdd`",
+        5e8..5e9 => "if it is seconds, set `writer.timestampFormat=posix`",
+        _ => return None,
+    };
+    Some(format!(
+        "the timestamp `{value}` is read as milliseconds, so in 1970; {advice}"
+    ))
+}

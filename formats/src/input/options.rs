@@ -1,0 +1,102 @@
+//! The `input.*` options.
+
+use encoding_rs::Encoding;
+use ovate_common::options::Options;
+use ovate_common::{Error, Result};
+
+use super::detect::Format;
+use super::text::DecimalMark;
+
+/// What the user said about the files. The rest is told from each file.
+pub(super) struct InputOptions {
+    pub(super) format: Option<Format>,
+    pub(super) says_csv: bool,
+    pub(super) encoding: Option<&'static Encoding>,
+    pub(super) delimiter: Option<String>,
+    pub(super) quotes: bool,
+    pub(super) header: Option<bool>,
+    pub(super) columns: Vec<String>,
+    pub(super) skip_rows: Option<u64>,
+    pub(super) list_delimiter: String,
+    pub(super) decimal_mark: Option<DecimalMark>,
+    pub(super) parse_numbers: bool,
+    pub(super) null_values: Vec<String>,
+    pub(super) trim: bool,
+    pub(super) pad_short_rows: bool,
+}
+
+impl InputOptions {
+    pub(super) fn new(options: &Options) -> Result<Self> {
+        let format = options.get("input.format");
+        let is_tsv = format.is_some_and(|name| name.eq_ignore_ascii_case("tsv"));
+        let delimiter = options.get("input.delimiter").or(is_tsv.then_some("\t"));
+        let list_delimiter = options.get("input.listDelimiter");
+        Ok(Self {
+            format: format.map(format_named).transpose()?,
+            says_csv: format.is_some_and(|name| name.eq_ignore_ascii_case("csv")),
+            encoding: options
+                .get("input.encoding")
+                .map(encoding_named)
+                .transpose()?,
+            delimiter: delimiter.map(checked_delimiter).transpose()?,
+            quotes: options.flag("input.quote"),
+            header: options.optional_flag("input.header"),
+            columns: options.list("input.columns"),
+            skip_rows: options.number("input.skipRows"),
+            list_delimiter: list_delimiter
+                .map_or(DRUID_LIST_DELIMITER, unescaped)
+                .to_owned(),
+            decimal_mark: options.get("input.decimalMark").map(|mark| match mark {
+                "," => DecimalMark::Comma,
+                _ => DecimalMark::Point,
+            }),
+            parse_numbers: options.flag("input.parseNumbers"),
+            null_values: options.list("input.nullValues"),
+            trim: options.flag("input.trim"),
+            pad_short_rows: options.flag("input.padShortRows"),
+        })
+    }
+}
+
+const DRUID_LIST_DELIMITER: &str = "\u{1}";
+
+fn format_named(name: &str) -> Result<Format> {
+    Format::from_extension(name).ok_or_else(|| {
+        Error::usage(format!(
+            "option `input.format` must be parquet, csv, tsv, json or arrow, not `{name}`"
+        ))
+    })
+}
+
+fn encoding_named(name: &str) -> Result<&'static Encoding> {
+    let label = match name.to_ascii_lowercase().as_str() {
+        "cp932" => "shift_jis".to_owned(),
+        "cp936" => "gbk".to_owned(),
+        "cp949" => "euc-kr".to_owned(),
+        "cp950" => "big5".to_owned(),
+        "latin-1" => "latin1".to_owned(),
+        other => other.to_owned(),
+    };
+    Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| {
+        Error::usage(format!(
+            "option `input.encoding`: `{name}` is not known; use a name such as `utf-8`, \
+             `utf-16le`, `windows-1252` or `shift_jis`"
+        ))
+    })
+}
+
+/// A tab is hard to type in a shell.
+fn unescaped(delimiter: &str) -> &str {
+    match delimiter {
+        "\\t" | "tab" => "\t",
+        other => other,
+    }
+}
+
+fn checked_delimiter(delimiter: &str) -> Result<String> {
+    if delimiter.is_empty() || delimiter.contains(['\r', '\n', '"']) {
+        let rule = "option `input.delimiter` cannot be empty, or hold a quote or a line break";
+        return Err(Error::usage(rule));
+    }
+    Ok(unescaped(delimiter).to_owned())
+}

@@ -1,0 +1,161 @@
+//! A disk cache of remote segments, in blocks, which several processes may share.
+//!
+//! A block's file is named by a hash of its identity, and holds the block and then a 16-byte
+//! hash of it. The cache only ever saves time: if it fails, the store is asked.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::sync::{Mutex, PoisonError};
+use std::time::SystemTime;
+
+use bytes::Bytes;
+use ovate_common::options::Options;
+
+pub(super) const BLOCK_SIZE: u64 = 1 << 20;
+
+/// Eviction touches only files that end so, in case the folder has other uses.
+const SUFFIX: &str = ".ovate-block";
+
+pub(super) struct DiskCache {
+    folder: PathBuf,
+    limit: u64,
+    /// The bytes held at the last count, and those added since. `None` before the first count.
+    held: Mutex<Option<u64>>,
+}
+
+impl DiskCache {
+    pub(super) fn from_options(options: &Options) -> Option<Self> {
+        Some(Self {
+            folder: options.get("storage.cacheDirectory")?.into(),
+            limit: options.number("storage.cacheSize")?,
+            held: Mutex::default(),
+        })
+    }
+
+    pub(super) fn get(&self, identity: &str, length: u64) -> Option<Bytes> {
+        let path = self.path(identity);
+        let mut block = Bytes::from(fs::read(&path).ok()?);
+        let checksum = block.split_off(block.len().min(length as usize));
+        // A block's age is the time since its last use; a cache that is read-only still serves.
+        File::open(&path)
+            .and_then(|file| file.set_modified(SystemTime::now()))
+            .ok();
+        (checksum[..] == hash(&block).to_le_bytes()).then_some(block)
+    }
+
+    pub(super) fn put(&self, identity: &str, block: &[u8]) {
+        if let Err(error) = self.try_put(identity, block) {
+            tracing::warn!(
+                "cannot write to the cache in {}: {error}",
+                self.folder.display()
+            );
+        }
+    }
+
+    fn try_put(&self, identity: &str, block: &[u8]) -> io::Result<()> {
+        let checksum = hash(block).to_le_bytes();
+        let size = (block.len() + checksum.len()) as u64;
+        let Some(room) = self.limit.checked_sub(size) else {
+            return Ok(());
+        };
+        fs::create_dir_all(&self.folder)?;
+        let mut held = self.held.lock().unwrap_or_else(PoisonError::into_inner);
+        let before = match *held {
+            Some(bytes) if bytes <= room => bytes,
+            // Freeing a tenth more keeps a full cache from being counted at every block.
+            _ => self.evict_down_to(room - room / 10)?,
+        };
+        *held = Some(before + size);
+        let mut file = tempfile::Builder::new()
+            .suffix(SUFFIX)
+            .tempfile_in(&self.folder)?;
+        file.write_all(block)?;
+        file.write_all(&checksum)?;
+        file.persist(self.path(identity))?;
+        Ok(())
+    }
+
+    /// Deletes the blocks that were used least lately, and says how many bytes remain.
+    fn evict_down_to(&self, target: u64) -> io::Result<u64> {
+        let mut blocks: Vec<_> = fs::read_dir(&self.folder)?
+            .flatten()
+            .filter(|entry| entry.file_name().to_string_lossy().ends_with(SUFFIX))
+            .filter_map(|entry| {
+                let metadata = entry.metadata().ok()?;
+                Some((metadata.modified().ok()?, metadata.len(), entry.path()))
+            })
+            .collect();
+        blocks.sort();
+        let mut held: u64 = blocks.iter().map(|(_, size, _)| size).sum();
+        for (_, size, path) in blocks {
+            if held <= target {
+                break;
+            }
+            match fs::remove_file(path) {
+                Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error),
+                _ => held -= size,
+            }
+        }
+        Ok(held)
+    }
+
+    fn path(&self, identity: &str) -> PathBuf {
+        self.folder
+            .join(format!("{:032x}{SUFFIX}", hash(identity.as_bytes())))
+    }
+}
+
+fn hash(mut bytes: &[u8]) -> u128 {
+    murmur3::murmur3_x64_128(&mut bytes, 0).expect("reading a slice cannot fail")
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+
+    fn cache(folder: &tempfile::TempDir, limit: u64) -> DiskCache {
+        DiskCache {
+            folder: folder.path().into(),
+            limit,
+            held: Mutex::default(),
+        }
+    }
+
+    #[test]
+    fn evicts_the_least_lately_used_and_nothing_foreign() {
+        let folder = tempfile::tempdir().unwrap();
+        fs::write(folder.path().join("notes.txt"), [0; 999]).unwrap();
+        let cache = cache(&folder, 400);
+        for (second, name) in (0..).zip(["a", "b", "c"]) {
+            cache.put(name, &[1; 100]);
+            let written = SystemTime::UNIX_EPOCH + Duration::from_secs(second);
+            File::open(cache.path(name))
+                .unwrap()
+                .set_modified(written)
+                .unwrap();
+        }
+        cache.get("a", 100).unwrap();
+        cache.put("d", &[1; 100]);
+        cache.put("too large", &[1; 401]);
+        let kept = ["a", "b", "c", "d", "too large"].map(|name| cache.path(name).exists());
+        assert_eq!(kept, [true, false, true, true, false]);
+        assert!(folder.path().join("notes.txt").exists());
+    }
+
+    #[test]
+    fn a_damaged_block_is_a_miss() {
+        let folder = tempfile::tempdir().unwrap();
+        let cache = cache(&folder, 400);
+        cache.put("a", b"druid");
+        assert_eq!(cache.get("a", 5).unwrap(), "druid");
+        let mut stored = fs::read(cache.path("a")).unwrap();
+        stored[0] ^= 1;
+        fs::write(cache.path("a"), &stored).unwrap();
+        assert_eq!(cache.get("a", 5), None);
+        fs::write(cache.path("a"), "dr").unwrap();
+        assert_eq!(cache.get("a", 5), None);
+    }
+}

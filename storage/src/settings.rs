@@ -1,0 +1,147 @@
+//! What a store is opened with: options, their secrets, and the environment.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use object_store::{BackoffConfig, ClientOptions, RetryConfig};
+use ovate_common::options::Options;
+use ovate_common::provider::ConfigProviders;
+use ovate_common::{Error, Result};
+
+use super::hadoop;
+
+const LONGEST_PAUSE: Duration = Duration::from_secs(5);
+
+/// A retry repeats the request's signature, which the stores accept for 15 minutes.
+const RETRY_WINDOW: Duration = Duration::from_secs(14 * 60);
+
+/// The settings of every store, in the process that uses them.
+#[derive(Clone)]
+pub struct StoreSettings {
+    options: Options,
+    providers: ConfigProviders,
+    /// Whole Hadoop configurations, which also have keys that are not options.
+    hadoop: BTreeMap<String, String>,
+}
+
+impl StoreSettings {
+    /// Puts the Hadoop configurations that the options point to beneath the options.
+    pub(super) fn new(options: &Options, providers: &ConfigProviders) -> Result<Self> {
+        let given = Self {
+            options: options.clone(),
+            providers: providers.clone(),
+            hadoop: BTreeMap::new(),
+        };
+        let mut hadoop = BTreeMap::new();
+        if options.flag("reader.useSparkConfForDeepStorage") {
+            hadoop.extend(hadoop::installed_settings()?);
+        }
+        if let Some(encoded) = given.secret("hdfs.hadoopConf")? {
+            hadoop.extend(hadoop::decode_configuration(&encoded)?);
+        }
+        let options = hadoop::storage_options(&hadoop).overlay(options);
+        Ok(Self {
+            options,
+            hadoop,
+            ..given
+        })
+    }
+
+    /// The job's options. A plugin's own are those under `plugin.`.
+    pub fn options(&self) -> &Options {
+        &self.options
+    }
+
+    /// The value of an option that holds a secret or a config provider.
+    pub fn secret(&self, key: &str) -> Result<Option<String>> {
+        let Some(value) = self.options.get(key) else {
+            return Ok(None);
+        };
+        let entry = key.rsplit('.').next().unwrap_or(key);
+        let secret = self
+            .providers
+            .resolve(value, entry)
+            .map_err(|error| error.at(format!("option `{key}`")))?;
+        Ok(Some(secret).filter(|secret| !secret.is_empty()))
+    }
+
+    /// Whether credentials may be looked for outside the options.
+    pub fn discovers(&self) -> bool {
+        self.options.flag("storage.discoverCredentials")
+    }
+
+    /// The first of these environment variables that is set, unless discovery is off.
+    pub fn variable(&self, names: &[&str]) -> Option<String> {
+        let found = names.iter().filter_map(|name| std::env::var(name).ok());
+        found
+            .filter(|_| self.discovers())
+            .find(|value| !value.is_empty())
+    }
+
+    /// The same settings, with `higher` taking precedence.
+    pub(super) fn overlay(&self, higher: &Options) -> Self {
+        Self {
+            options: self.options.clone().overlay(higher),
+            ..self.clone()
+        }
+    }
+
+    pub(super) fn hadoop(&self) -> &BTreeMap<String, String> {
+        &self.hadoop
+    }
+
+    pub(super) fn retry(&self) -> RetryConfig {
+        RetryConfig {
+            backoff: BackoffConfig {
+                max_backoff: LONGEST_PAUSE,
+                // A pause is drawn from below this many times the last, so with 2 it hardly grows.
+                base: 3.0,
+                ..BackoffConfig::default()
+            },
+            max_retries: self
+                .options
+                .number("storage.maxRetries")
+                .unwrap_or_default() as usize,
+            retry_timeout: RETRY_WINDOW,
+        }
+    }
+
+    /// Plain HTTP is allowed, because only an endpoint that the user gave can ask for it.
+    pub(super) fn client(&self) -> ClientOptions {
+        let seconds = self
+            .options
+            .number("storage.timeoutSeconds")
+            .unwrap_or_default();
+        ClientOptions::new()
+            .with_allow_http(true)
+            .with_timeout(Duration::from_secs(seconds))
+    }
+}
+
+/// Trims a credential that will go into an HTTP header, where a stray character would panic.
+pub(super) fn header_safe(credential: &str, what: &str) -> Result<String> {
+    let credential = credential.trim();
+    match credential.bytes().all(|byte| byte.is_ascii_graphic()) {
+        true => Ok(credential.to_owned()),
+        false => Err(Error::usage(format!(
+            "{what} has white space or a character outside ASCII; copy it again"
+        ))),
+    }
+}
+
+/// An endpoint as a URL, with `protocol` if it names none.
+pub(super) fn endpoint_url(endpoint: &str, protocol: &str, key: &str) -> Result<url::Url> {
+    let text = if endpoint.contains("://") {
+        endpoint.to_owned()
+    } else {
+        format!("{protocol}://{endpoint}")
+    };
+    url::Url::parse(&text)
+        .ok()
+        .filter(|url| matches!(url.scheme(), "http" | "https") && url.password().is_none())
+        .ok_or_else(|| {
+            Error::usage(format!(
+                "option `{key}` must be a host or an HTTP URL, without a password"
+            ))
+        })
+}
