@@ -3,7 +3,9 @@
 //! This crate is internal to Ovate and changes without notice. Use `ovate`,
 //! `ovate-client` or `ovate-segment`.
 
+pub mod certs;
 mod error;
+mod event;
 mod mode;
 pub mod options;
 pub mod provider;
@@ -11,5 +13,6 @@ mod registry;
 pub mod text;
 
 pub use error::{Error, ErrorKind, Result, nearest};
+pub use event::{Event, Summary};
 pub use mode::Mode;
 pub use registry::Registry;

@@ -8,9 +8,8 @@ use datafusion::arrow::array::{ArrayRef, RecordBatch};
 use datafusion::execution::{SendableRecordBatchStream, SessionStateBuilder};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::{SessionConfig, SessionContext};
-use ovate_client::Event;
 use ovate_common::options::Options;
-use ovate_common::{Error, Mode, Result};
+use ovate_common::{Error, Event, Mode, Result};
 use ovate_datasource::catalog::Catalog;
 use ovate_executor::operators::Operation;
 use ovate_executor::{Inventory, OperatorExec, Worker, from_datafusion, functions, records};
@@ -27,7 +26,7 @@ use crate::job::JobContext;
 use crate::needs::Plugin;
 
 /// The SQL catalog, and the schema in it, that hold the datasources. Druid calls both so.
-pub(crate) const NAMESPACE: &str = "druid";
+pub const NAMESPACE: &str = "druid";
 
 pub(crate) struct Context<'a> {
     pub(crate) engine: &'a Engine,

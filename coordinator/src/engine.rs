@@ -3,9 +3,8 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use ovate_client::Event;
 use ovate_common::options::Options;
-use ovate_common::{Error, Result};
+use ovate_common::{Error, Event, Result};
 use ovate_mysql::Pools;
 use ovate_proto::step::Command;
 use ovate_proto::{Commit, Step};
@@ -71,7 +70,7 @@ impl Engine {
     }
 
     /// Whether `step` had published when it was interrupted at `commit`.
-    pub(crate) async fn has_published(
+    pub async fn has_published(
         &self,
         step: &Step,
         commit: &Commit,

@@ -4,15 +4,14 @@ use std::fmt::Debug;
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use ovate_client::Event;
-use ovate_common::{Error, ErrorKind, Result};
+use ovate_common::{Error, ErrorKind, Event, Result};
 use ovate_proto::Commit;
 use tokio::sync::mpsc;
 use tokio_util::sync::CancellationToken;
 
 /// Where a job that may be run again notes how far it came.
 #[async_trait]
-pub(crate) trait Journal: Debug + Send + Sync {
+pub trait Journal: Debug + Send + Sync {
     /// Notes durably that the step is about to commit. Fails on a coordinator that no longer leads.
     async fn begin(&self, commit: Commit) -> Result<()>;
 }
@@ -23,7 +22,7 @@ pub struct JobContext {
     id: String,
     cancel: CancellationToken,
     events: mpsc::Sender<Event>,
-    pub(crate) journal: Option<Arc<dyn Journal>>,
+    journal: Option<Arc<dyn Journal>>,
 }
 
 impl JobContext {
@@ -37,6 +36,13 @@ impl JobContext {
         }
     }
 
+    /// Has each commit noted in `journal` first, so that an interrupted job can be resumed.
+    #[must_use]
+    pub fn with_journal(mut self, journal: Arc<dyn Journal>) -> Self {
+        self.journal = Some(journal);
+        self
+    }
+
     /// The job's id.
     pub fn id(&self) -> &str {
         &self.id
@@ -44,8 +50,7 @@ impl JobContext {
 
     /// Tells how far the step has come, unless the listener is busy.
     pub fn progress(&self, done: u64, total: u64) {
-        let progress = ovate_client::Progress::new(done, total);
-        let _ = self.events.try_send(Event::Progress(progress));
+        let _ = self.events.try_send(Event::Progress { done, total });
     }
 
     /// Sends part of the result, which must arrive.
@@ -59,7 +64,8 @@ impl JobContext {
         let _ = self.events.send(event).await;
     }
 
-    pub(crate) async fn warn(&self, message: impl Into<String>) {
+    /// Sends the user a warning.
+    pub async fn warn(&self, message: impl Into<String>) {
         self.tell(Event::Warning(message.into())).await;
     }
 

@@ -1,7 +1,7 @@
 //! Numbers as summaries word them.
 
 /// Such as "1 row" or "39,244 rows".
-pub(crate) fn count(number: impl TryInto<u64>, noun: &str) -> String {
+pub fn count(number: impl TryInto<u64>, noun: &str) -> String {
     let number = number.try_into().unwrap_or(u64::MAX);
     let mut digits = number.to_string();
     for at in (1..digits.len()).rev().skip(2).step_by(3) {

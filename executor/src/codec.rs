@@ -3,7 +3,6 @@
 use std::fmt;
 use std::sync::Arc;
 
-use ballista_core::serde::BallistaPhysicalExtensionCodec;
 use datafusion::arrow::array::{RecordBatch, RecordBatchOptions};
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::{internal_datafusion_err, internal_err};
@@ -17,20 +16,19 @@ use crate::node::OperatorExec;
 use crate::operators::Operation;
 use crate::worker::Worker;
 
-/// No protobuf message starts with a zero byte, so none of Ballista's nodes looks like ours.
+/// No protobuf message starts with a zero byte, so no other codec's node looks like ours.
 const OURS: &[u8] = b"\0ovate";
 
-/// Encodes and decodes [`OperatorExec`], and leaves other nodes to Ballista.
+/// Encodes and decodes [`OperatorExec`], and leaves other nodes to another codec.
 pub struct PlanCodec {
     worker: Arc<Worker>,
-    ballista: BallistaPhysicalExtensionCodec,
+    fallback: Arc<dyn PhysicalExtensionCodec>,
 }
 
 impl PlanCodec {
-    /// A codec whose decoded nodes run on `worker`.
-    pub fn new(worker: Arc<Worker>) -> Self {
-        let ballista = BallistaPhysicalExtensionCodec::default();
-        Self { worker, ballista }
+    /// A codec whose decoded nodes run on `worker`. `fallback` handles every other node.
+    pub fn new(worker: Arc<Worker>, fallback: Arc<dyn PhysicalExtensionCodec>) -> Self {
+        Self { worker, fallback }
     }
 }
 
@@ -49,7 +47,7 @@ impl PhysicalExtensionCodec for PlanCodec {
         converter: &dyn PhysicalProtoConverterExtension,
     ) -> Result<Arc<dyn ExecutionPlan>> {
         let Some(json) = bytes.strip_prefix(OURS) else {
-            return self.ballista.try_decode(bytes, inputs, context, converter);
+            return self.fallback.try_decode(bytes, inputs, context, converter);
         };
         let [input] = inputs else {
             return internal_err!("an operation has one input, not {}", inputs.len());
@@ -67,7 +65,7 @@ impl PhysicalExtensionCodec for PlanCodec {
         converter: &dyn PhysicalProtoConverterExtension,
     ) -> Result<()> {
         let Some(ours) = node.downcast_ref::<OperatorExec>() else {
-            return self.ballista.try_encode(node, bytes, converter);
+            return self.fallback.try_encode(node, bytes, converter);
         };
         bytes.extend_from_slice(OURS);
         serde_json::to_writer(bytes, &(&ours.operation, &ours.options))

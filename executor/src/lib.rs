@@ -1,4 +1,4 @@
-//! The operators that read and write rows, and the executor process that runs them.
+//! The operators that read and write rows, and the SQL functions.
 //!
 //! This crate is internal to Ovate and changes without notice. Use `ovate`,
 //! `ovate-client` or `ovate-segment`.
@@ -9,7 +9,6 @@ pub mod functions;
 mod node;
 pub mod operators;
 mod plugins;
-pub mod process;
 pub mod records;
 mod task;
 mod worker;
@@ -18,4 +17,4 @@ pub use codec::{PlanCodec, labelled};
 pub use failure::{from_datafusion, no_such_column, to_datafusion};
 pub use node::{OperatorExec, bytes_read};
 pub use plugins::{ExecutorPlugins, Inventory};
-pub use worker::{Limits, Worker};
+pub use worker::{Limits, STACK_BYTES, Worker};

@@ -13,6 +13,10 @@ use tokio_util::task::TaskTracker;
 
 use crate::plugins::ExecutorPlugins;
 
+/// Stack size of the threads that plan and run queries: enough for the deepest query allowed.
+/// Pages that are never touched cost no memory.
+pub const STACK_BYTES: usize = 64 << 20;
+
 /// How much of its machine a process may use.
 #[derive(Debug, Clone, Copy)]
 pub struct Limits {
@@ -54,8 +58,8 @@ pub struct Worker {
     plugins: ExecutorPlugins,
     options: Options,
     limits: Limits,
-    /// Whether plans come from another process, which may see other files.
-    in_cluster: bool,
+    /// Whether tasks check that a plan's local paths exist on this machine.
+    checks_local_paths: bool,
     threads: Semaphore,
     /// Has a token for each running task.
     pub(crate) tasks: TaskTracker,
@@ -70,10 +74,14 @@ impl Worker {
         Arc::new(Self::alone(plugins, options, limits))
     }
 
-    /// The same for an executor process.
-    pub fn in_cluster(plugins: ExecutorPlugins, options: Options, limits: Limits) -> Arc<Self> {
+    /// A worker for plans from another process, whose local paths it checks before using them.
+    pub fn checking_local_paths(
+        plugins: ExecutorPlugins,
+        options: Options,
+        limits: Limits,
+    ) -> Arc<Self> {
         Arc::new(Self {
-            in_cluster: true,
+            checks_local_paths: true,
             ..Self::alone(plugins, options, limits)
         })
     }
@@ -83,7 +91,7 @@ impl Worker {
         // Lets `wait` return whenever no task runs; tasks can still be added.
         tasks.close();
         Self {
-            in_cluster: false,
+            checks_local_paths: false,
             plugins,
             options,
             limits,
@@ -124,7 +132,7 @@ impl Worker {
     /// On a cluster, fails if `file` is a local path that does not exist here.
     pub(crate) fn must_see(&self, file: &Location, named: &Location) -> Result<()> {
         match file.as_path().map(Path::try_exists) {
-            Some(Ok(false)) if self.in_cluster => Err(Error::failed(format!(
+            Some(Ok(false)) if self.checks_local_paths => Err(Error::failed(format!(
                 "this executor cannot see {named}; unless it has been deleted, mount it at the \
                  same path on every machine, or use a URL"
             ))),

@@ -1,16 +1,19 @@
 //! The messages of Ovate's job service, generated from the `.proto` files beside this crate.
+//! The feature `grpc` adds the services, their connections, and the search for the leader.
 //!
 //! The `.proto` files are a stable interface. This crate is internal to Ovate and changes
 //! without notice: use `ovate-client`.
 
+#[cfg(feature = "grpc")]
 pub mod connection;
+#[cfg(feature = "grpc")]
 pub mod coordinators;
 
 use std::fmt;
 
 #[allow(missing_docs, clippy::large_enum_variant)]
 mod generated {
-    tonic::include_proto!("ovate.v1");
+    include!(concat!(env!("OUT_DIR"), "/ovate.v1.rs"));
 }
 
 pub use generated::*;

@@ -6,8 +6,7 @@ use std::time::Instant;
 
 use futures::{Stream, TryStreamExt};
 use indicatif::{ProgressBar, ProgressStyle};
-use ovate_client::{Event, Progress, Summary};
-use ovate_common::{Error, ErrorKind, Result};
+use ovate_common::{Error, ErrorKind, Event, Result, Summary};
 use ovate_storage::Storage;
 use serde_json::{Value, json};
 
@@ -85,7 +84,7 @@ pub(crate) async fn show_step(
                 bar.clear();
                 warn(&message);
             }
-            Event::Progress(progress) => bar.show(progress),
+            Event::Progress { done, total } => bar.show(done, total),
             Event::Schema(schema) => sink = Some(destination.open(schema, storage)?),
             Event::Rows(rows) => {
                 if destination.is_standard_output() {
@@ -105,7 +104,6 @@ pub(crate) async fn show_step(
                 }
                 return Ok(());
             }
-            _ => {}
         }
     }
     Err(Error::failed("the job ended before its result was whole"))
@@ -123,7 +121,7 @@ impl Bar {
         Self { wanted, drawn }
     }
 
-    pub(super) fn show(&mut self, progress: Progress) {
+    pub(super) fn show(&mut self, done: u64, total: u64) {
         if !self.wanted {
             return;
         }
@@ -132,8 +130,8 @@ impl Bar {
                 ProgressStyle::with_template("{spinner} {wide_bar} {percent:>3}% {elapsed}");
             ProgressBar::no_length().with_style(style.unwrap_or(ProgressStyle::default_bar()))
         });
-        bar.set_length(progress.total.max(1));
-        bar.set_position(progress.done);
+        bar.set_length(total.max(1));
+        bar.set_position(done);
         bar.tick();
     }
 

@@ -53,9 +53,16 @@ fn run(command: Command, plugins: Ovate) -> Result<()> {
             run_job(requests.collect::<Result<_>>()?, site, args.detach, plugins)
         }
         Command::Jobs(args) => cluster::jobs::run(args, plugins),
-        Command::Coordinator(args) => cluster::processes::coordinator(args, plugins),
         Command::Certs(args) => cluster::certs::run(&args),
+        #[cfg(feature = "cluster")]
+        Command::Coordinator(args) => cluster::processes::coordinator(args, plugins),
+        #[cfg(feature = "cluster")]
         Command::Executor(args) => cluster::processes::executor(args, plugins),
+        #[cfg(not(feature = "cluster"))]
+        Command::Coordinator(_) | Command::Executor(_) => Err(Error::usage(
+            "this build cannot run a coordinator or an executor; build Ovate with \
+             `--features cluster`",
+        )),
         Command::Completions { shell } => {
             // The generator would panic on a closed pipe.
             let mut script = Vec::new();

@@ -5,8 +5,7 @@ use std::time::Duration;
 
 use ovate_common::options::Options;
 use ovate_common::{Error, Result};
-use ovate_executor::Limits;
-use ovate_executor::process::STACK_BYTES;
+use ovate_executor::{Limits, STACK_BYTES};
 
 use super::args::Setup;
 

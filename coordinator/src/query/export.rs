@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use datafusion::physical_plan::ExecutionPlan;
-use ovate_client::Summary;
-use ovate_common::{Error, Mode, Result};
+use ovate_common::{Error, Mode, Result, Summary};
 use ovate_executor::operators::{Export, ExportedFile, Operation};
 use ovate_formats::output::{BatchWriter, OutputFile, OutputFormat};
 use ovate_storage::Location;

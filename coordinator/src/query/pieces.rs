@@ -1,8 +1,7 @@
 //! `read --plan`: divides a read into pieces that other processes read without the catalog.
 
 use datafusion::prelude::DataFrame;
-use ovate_client::Summary;
-use ovate_common::{Error, Result};
+use ovate_common::{Error, Result, Summary};
 use ovate_executor::from_datafusion;
 
 use crate::context::Context;

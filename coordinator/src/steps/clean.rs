@@ -2,8 +2,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use ovate_client::Summary;
-use ovate_common::Result;
+use ovate_common::{Result, Summary};
 use ovate_datasource::ledger::{Ledger, State, attempt_of};
 use ovate_proto::Clean;
 use ovate_segment::time::Interval;

@@ -1,7 +1,6 @@
 //! `inspect`: a row for each column of a segment.
 
-use ovate_client::Summary;
-use ovate_common::{Error, Result};
+use ovate_common::{Error, Result, Summary};
 use ovate_proto::Inspect;
 use ovate_segment::{ColumnReport, SegmentReport};
 

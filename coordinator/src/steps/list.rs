@@ -4,8 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use datafusion::arrow::array::BooleanArray;
-use ovate_client::Summary;
-use ovate_common::Result;
+use ovate_common::{Result, Summary};
 use ovate_datasource::descriptor::DataSegment;
 use ovate_proto::ListSegments;
 use ovate_segment::time::{Interval, format_instant};

@@ -6,8 +6,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use futures::{StreamExt, TryStreamExt, stream};
-use ovate_client::Summary;
-use ovate_common::{Error, ErrorKind, Result};
+use ovate_common::{Error, ErrorKind, Result, Summary};
 use ovate_datasource::descriptor::{DataSegment, LoadSpec};
 use ovate_datasource::ledger::{Ledger, State, attempt_of};
 use ovate_datasource::listing::{descriptor, fold_nested};

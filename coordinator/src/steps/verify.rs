@@ -1,7 +1,6 @@
 //! `verify`: has the executors check every visible segment, and checks that each set is complete.
 
-use ovate_client::Summary;
-use ovate_common::{Error, Result};
+use ovate_common::{Error, Result, Summary};
 use ovate_datasource::timeline::Hidden;
 use ovate_executor::operators::{Operation, Verdict, Verify};
 use ovate_executor::records;

@@ -4,7 +4,6 @@
 //! which only the leader can write. So a deposed leader commits nothing that it had not noted
 //! before, and the next leader, by taking the same lock, sees for certain whether that row is there.
 
-use ovate_client::wire;
 use ovate_common::{Error, Result};
 use ovate_datasource::descriptor::DataSegment;
 use ovate_datasource::publication::{Outcome, Publication};
@@ -24,7 +23,11 @@ pub(super) async fn publish(
             let summary = outcome::summarise(verb, &publication.table, outcome);
             Ok::<_, Error>(Commit {
                 witness: serde_json::to_string(segment).map_err(Error::failed)?,
-                summary: Some(wire::encode_summary(summary)),
+                summary: Some(ovate_proto::Summary {
+                    message: summary.message,
+                    rows: summary.rows,
+                    segments: summary.segments,
+                }),
             })
         });
         async move {

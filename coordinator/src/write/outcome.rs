@@ -2,8 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use ovate_client::Summary;
-use ovate_common::Result;
+use ovate_common::{Result, Summary};
 use ovate_datasource::descriptor::DataSegment;
 use ovate_datasource::publication::Outcome;
 use ovate_segment::time::Interval;

@@ -3,8 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use futures::{StreamExt, TryStreamExt, stream};
-use ovate_client::Summary;
-use ovate_common::{Error, Mode, Result};
+use ovate_common::{Error, Mode, Result, Summary};
 use ovate_datasource::descriptor::DataSegment;
 use ovate_datasource::ledger::{Ledger, Record, State, attempt_of};
 use ovate_datasource::publication::{Outcome, Publication, combine_staged};

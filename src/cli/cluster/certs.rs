@@ -5,8 +5,8 @@ use std::io::Write;
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
+use ovate_common::certs::{AUTHORITY_FILE, Role, TOKEN_FILE};
 use ovate_common::{Error, Result};
-use ovate_executor::process::tls::{AUTHORITY_FILE, Role, TOKEN_FILE};
 use rcgen::ExtendedKeyUsagePurpose::{ClientAuth, ServerAuth};
 use rcgen::{
     BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair, KeyUsagePurpose,

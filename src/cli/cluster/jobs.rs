@@ -72,7 +72,7 @@ async fn watch(client: &Client, id: &str) -> Result<()> {
             told.tell_news(&job);
         }
         if let Some(progress) = job.progress {
-            bar.show(progress);
+            bar.show(progress.done, progress.total);
         }
         if job.state != JobState::Running {
             return job.error.map_or(Ok(()), |error| Err(Error::failed(error)));

@@ -3,17 +3,19 @@
 pub(super) mod args;
 pub(super) mod certs;
 pub(super) mod jobs;
+#[cfg(feature = "cluster")]
 mod logging;
+#[cfg(feature = "cluster")]
 pub(super) mod processes;
 pub(super) mod remote;
 
 use std::path::Path;
 
 use ovate_client::{Client, Credentials};
+use ovate_common::certs::{AUTHORITY_FILE, TOKEN_FILE, read_credential};
 use ovate_common::options::Options;
 use ovate_common::provider::ConfigProviders;
 use ovate_common::{Error, Result};
-use ovate_executor::process::tls::{AUTHORITY_FILE, TOKEN_FILE, read_credential};
 
 /// Connects with what the `cluster.*` options give, or else the folder of `--tls`.
 async fn connect(url: &str, tls: Option<&Path>, options: &Options) -> Result<Client> {

@@ -3,12 +3,13 @@
 use std::net::SocketAddr;
 use std::sync::Arc;
 
+use ovate_cluster::{
+    CoordinatorConfig, ExecutorConfig, JobLimits, NodeTls, run_coordinator, run_executor,
+};
+use ovate_common::certs::Role;
 use ovate_common::options::Options;
 use ovate_common::{Error, Result};
-use ovate_coordinator::service::{self, CoordinatorConfig, JobLimits};
 use ovate_executor::Worker;
-use ovate_executor::process::tls::{NodeTls, Role};
-use ovate_executor::process::{self, ExecutorConfig};
 
 use super::{args, logging};
 use crate::Ovate;
@@ -51,7 +52,7 @@ pub(crate) fn coordinator(args: args::Coordinator, plugins: Ovate) -> Result<()>
     };
     let worker = Worker::new(plugins.executor, Options::default(), setup.limits());
     setup.block_on(async {
-        service::serve(
+        run_coordinator(
             config,
             Arc::new(plugins.coordinator),
             worker,
@@ -71,8 +72,9 @@ pub(crate) fn executor(args: args::Executor, plugins: Ovate) -> Result<()> {
         shuffle_port: args.shuffle_port.unwrap_or(0),
         advertise: args.advertise,
     };
-    let worker = Worker::in_cluster(plugins.executor, own_options(setup)?, setup.limits());
-    setup.block_on(async { process::run(&config, &worker, cancel_on_signal()?).await })
+    let worker =
+        Worker::checking_local_paths(plugins.executor, own_options(setup)?, setup.limits());
+    setup.block_on(async { run_executor(&config, &worker, cancel_on_signal()?).await })
 }
 
 impl args::Security {

@@ -2,10 +2,10 @@
 
 use std::io::Write;
 
-use futures::TryStreamExt;
+use futures::{TryStreamExt, future};
 use ovate_client::{Client, Job};
 use ovate_common::options::Options;
-use ovate_common::{Error, Result};
+use ovate_common::{Error, Event, Result, Summary};
 use ovate_executor::Worker;
 
 use super::args::Target;
@@ -58,6 +58,7 @@ impl RemoteRunner {
             self.client.cancel(&id).await
         });
 
+        let events = events.try_filter_map(|event| future::ok(engine_event(event)));
         let mut events = events.map_err(from_client);
         for (index, request) in wanted {
             let (destination, storage) = (&request.destination, storage_for(request));
@@ -100,4 +101,24 @@ impl RemoteRunner {
             None => job,
         }
     }
+}
+
+/// The engine's event that the client has received. `None` for a kind that is not shown.
+fn engine_event(event: ovate_client::Event) -> Option<Event> {
+    use ovate_client::Event as Received;
+    Some(match event {
+        Received::Warning(text) => Event::Warning(text),
+        Received::Progress(progress) => Event::Progress {
+            done: progress.done,
+            total: progress.total,
+        },
+        Received::Schema(schema) => Event::Schema(schema),
+        Received::Rows(rows) => Event::Rows(rows),
+        Received::Summary(summary) => Event::Summary(Summary {
+            message: summary.message,
+            rows: summary.rows,
+            segments: summary.segments,
+        }),
+        _ => return None,
+    })
 }
