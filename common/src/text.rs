@@ -39,7 +39,7 @@ fn utf8_or_western(bytes: &[u8]) -> String {
 }
 
 /// Parses Java properties. An error gives the line and never its text, which may be a secret.
-pub(crate) fn parse_properties(text: &str) -> Result<Vec<(String, String)>> {
+pub fn parse_properties(text: &str) -> Result<Vec<(String, String)>> {
     let mut pairs = Vec::new();
     java_properties::PropertiesIter::new_with_encoding(text.as_bytes(), UTF_8)
         .read_into(|key, value| pairs.push((key, value.trim_end().to_owned())))

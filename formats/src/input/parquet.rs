@@ -24,6 +24,7 @@ use serde::{Deserialize, Serialize};
 use super::source::Source;
 use super::union::{Column, UUID_EXTENSION};
 use super::{Batches, Part, Piece, ReadRequest, Survey, Surveyor};
+use crate::output::from_parquet;
 use crate::output::plain_field;
 
 /// Some of a file's rows, counted from its first.
@@ -95,7 +96,10 @@ impl ParquetPart {
         if source.is_fetched() {
             let metadata = as_requested(fetch_metadata(source, storage)?, request)?;
             let builder = ParquetPushDecoderBuilder::new_with_metadata(metadata);
-            let mut decoder = self.select(builder, request)?.build()?;
+            let mut decoder = self
+                .select(builder, request)?
+                .build()
+                .map_err(from_parquet)?;
             let (source, storage) = (source.clone(), storage.clone());
             let next = move || fetch_batch(&mut decoder, &source, &storage).transpose();
             return Ok(Box::new(std::iter::from_fn(next)));
@@ -103,7 +107,10 @@ impl ParquetPart {
         let file = source.seekable(storage)?;
         let metadata = as_requested(read_metadata(&file)?, request)?;
         let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata);
-        let reader = self.select(builder, request)?.build()?;
+        let reader = self
+            .select(builder, request)?
+            .build()
+            .map_err(from_parquet)?;
         Ok(Box::new(reader.map(|batch| Ok(batch?))))
     }
 
@@ -149,7 +156,7 @@ fn fetch_metadata(source: &Source, storage: &Storage) -> Result<ArrowReaderMetad
         match decoder.try_decode().map_err(unreadable)? {
             DecodeResult::NeedsData(ranges) => {
                 let data = source.fetch(&ranges, storage)?;
-                decoder.push_ranges(ranges, data)?;
+                decoder.push_ranges(ranges, data).map_err(from_parquet)?;
             }
             DecodeResult::Data(metadata) => return with_arrow_schema(metadata),
             DecodeResult::Finished => return Err(Error::failed("it has no Parquet footer")),
@@ -163,10 +170,10 @@ fn fetch_batch(
     storage: &Storage,
 ) -> Result<Option<RecordBatch>> {
     loop {
-        match decoder.try_decode()? {
+        match decoder.try_decode().map_err(from_parquet)? {
             DecodeResult::NeedsData(ranges) => {
                 let data = source.fetch(&ranges, storage)?;
-                decoder.push_ranges(ranges, data)?;
+                decoder.push_ranges(ranges, data).map_err(from_parquet)?;
             }
             DecodeResult::Data(batch) => return Ok(Some(batch)),
             DecodeResult::Finished => return Ok(None),
@@ -175,10 +182,8 @@ fn fetch_batch(
 }
 
 fn with_arrow_schema(metadata: ParquetMetaData) -> Result<ArrowReaderMetadata> {
-    Ok(ArrowReaderMetadata::try_new(
-        Arc::new(metadata),
-        ArrowReaderOptions::new(),
-    )?)
+    ArrowReaderMetadata::try_new(Arc::new(metadata), ArrowReaderOptions::new())
+        .map_err(from_parquet)
 }
 
 fn unreadable(error: parquet::errors::ParquetError) -> Error {
@@ -232,10 +237,7 @@ fn as_requested(
     });
     let schema = Arc::new(Schema::new(fields.collect::<Fields>()));
     let options = ArrowReaderOptions::new().with_schema(schema);
-    Ok(ArrowReaderMetadata::try_new(
-        metadata.metadata().clone(),
-        options,
-    )?)
+    ArrowReaderMetadata::try_new(metadata.metadata().clone(), options).map_err(from_parquet)
 }
 
 /// For each row group, the number of rows up to its end.

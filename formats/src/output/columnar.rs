@@ -35,7 +35,8 @@ impl ColumnarWriter {
             .set_compression(Compression::SNAPPY)
             .set_max_row_group_bytes(Some(ROW_GROUP_BYTES))
             .build();
-        let writer = ArrowWriter::try_new(sink, schema.clone(), Some(properties))?;
+        let writer =
+            ArrowWriter::try_new(sink, schema.clone(), Some(properties)).map_err(from_parquet)?;
         let encoder = Encoder::Parquet(Box::new(writer));
         Ok(Self { schema, encoder })
     }
@@ -62,7 +63,7 @@ impl ColumnarWriter {
             &RecordBatchOptions::new().with_row_count(Some(batch.num_rows())),
         )?;
         match &mut self.encoder {
-            Encoder::Parquet(writer) => writer.write(&batch)?,
+            Encoder::Parquet(writer) => writer.write(&batch).map_err(from_parquet)?,
             Encoder::File(writer) => writer.write(&batch)?,
             Encoder::Stream(writer) => writer.write(&batch)?,
         }
@@ -73,9 +74,9 @@ impl ColumnarWriter {
         Ok(match self.encoder {
             Encoder::Parquet(mut writer) => {
                 // `into_inner` alone would hide the kind of a failure to flush.
-                writer.flush()?;
+                writer.flush().map_err(from_parquet)?;
                 writer.sync()?;
-                writer.into_inner()?
+                writer.into_inner().map_err(from_parquet)?
             }
             Encoder::File(writer) => writer.into_inner()?,
             Encoder::Stream(writer) => writer.into_inner()?,
@@ -108,15 +109,13 @@ fn plain_type(data_type: &DataType) -> DataType {
     }
 }
 
-/// A closed pipe, or a failure of our own, keeps its kind.
-impl From<ParquetError> for Error {
-    fn from(source: ParquetError) -> Self {
-        match source {
-            ParquetError::External(cause) => match cause.downcast::<std::io::Error>() {
-                Ok(cause) => Self::from(*cause),
-                Err(cause) => Self::failed(cause),
-            },
-            other => Self::failed(other),
-        }
+/// Converts an error of the Parquet writer. A closed pipe, or a failure of our own, keeps its kind.
+pub fn from_parquet(source: ParquetError) -> Error {
+    match source {
+        ParquetError::External(cause) => match cause.downcast::<std::io::Error>() {
+            Ok(cause) => Error::from(*cause),
+            Err(cause) => Error::failed(cause),
+        },
+        other => Error::failed(other),
     }
 }

@@ -18,6 +18,7 @@ use delta_kernel::transaction::{BoundWriteContext, WriteState};
 use delta_kernel::{Engine, ExpressionEvaluator, KernelResult};
 use delta_kernel_default_engine::stats::FileStatsAccumulator;
 use ovate_common::{Error, Result};
+use ovate_formats::output::from_parquet;
 use ovate_storage::{Location, Storage};
 use parquet::arrow::ArrowWriter;
 use serde::{Deserialize, Serialize};
@@ -210,7 +211,10 @@ impl FileWriter {
             .write_dir()
             .join(&name)
             .map_err(Error::failed)?;
-        let (location, bytes) = (self.engine.locate(&url)?, writer.into_inner()?);
+        let (location, bytes) = (
+            self.engine.locate(&url)?,
+            writer.into_inner().map_err(from_parquet)?,
+        );
         let entry = LogEntry {
             path: file.context.resolve_file_path(&url).map_err(from_kernel)?,
             partition_values: file
