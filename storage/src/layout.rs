@@ -1,18 +1,28 @@
-//! Druid's names for segments in deep storage, below a store's root.
+//! The paths of segments in deep storage, below a store's root.
 //!
-//! | Layout | Path | Defined by |
+//! | Layout | Druid's path | Defined by |
 //! |---|---|---|
 //! | `Iso` | `table/start_end/version/partition[/uuid]/index.zip` | `DataSegmentPusher` |
 //! | `Basic` | the same, with times as `20240101T000000.000Z` and `_` for the version's colons | `AzureDataSegmentPusher` |
 //! | `BasicFlat` | as `Basic` up to the version, then `partition_[uuid_]index.zip` | `HdfsDataSegmentPusher` |
 //!
 //! Unzipped, the files lie in the zip's folder, or on local storage in `index/` there.
+//!
+//! All of these are read, as is a Historical's cache, whose folders are named by segment id.
+//!
+//! Ovate does not write below `version/partition/`. Druid may put a segment of its own there, and
+//! its kill task then deletes the whole folder. `Iso` writes to `version/partition_uuid/` instead.
+//! `Basic` writes to `version/part_partition_uuid/`, because `AzureDataSegmentKiller` deletes
+//! every name that begins with the partition's digits.
 
 use ovate_common::{Error, Result};
 use ovate_segment::time::{Interval, format_instant, parse_instant};
 use uuid::Uuid;
 
 use super::Location;
+
+/// Begins the name of a segment's folder in the `Basic` layout.
+const BASIC_FOLDER_PREFIX: &str = "part_";
 
 /// How a store names its segments.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -67,43 +77,104 @@ impl SegmentPlace {
                 self.version.replace(':', "_")
             ),
         };
-        let leaf = match (layout, zip) {
-            (PathLayout::BasicFlat, true) => format!("{partition}_{attempt}_index.zip"),
-            (_, true) => format!("{partition}/{attempt}/index.zip"),
-            (_, false) if root.as_path().is_some() => format!("{partition}/{attempt}/index/"),
-            (_, false) => format!("{partition}/{attempt}/"),
+        let name = match layout {
+            PathLayout::Basic => format!("{BASIC_FOLDER_PREFIX}{partition}_{attempt}"),
+            _ => format!("{partition}_{attempt}"),
         };
-        Ok(root.join(&format!("{table}/{chunk}/{leaf}")))
+        let ending = match (layout, zip) {
+            (PathLayout::BasicFlat, true) => "_index.zip",
+            (_, true) => "/index.zip",
+            (_, false) if root.as_path().is_some() => "/index/",
+            (_, false) => "/",
+        };
+        Ok(root.join(&format!("{table}/{chunk}/{name}{ending}")))
     }
 
-    /// Reads the path of a zip or of a folder of files, in any layout.
-    pub(super) fn of(location: &Location) -> Option<Self> {
+    /// Parses the path of a zip or of a folder of files, in any layout.
+    pub fn of(location: &Location) -> Option<Self> {
+        Self::in_deep_storage(location).or_else(|| Self::in_cache(location))
+    }
+
+    /// The datasource's folder above the segment at `location`.
+    pub fn datasource_folder(location: &Location) -> Option<Location> {
+        let mut folders = ancestors(location);
+        folders
+            .find(|it| parse_chunk(it.file_name()).is_some())?
+            .parent()
+    }
+
+    /// The folder `version/partition/`, if the segment at `location` is in a subfolder named by a uuid.
+    pub fn partition_folder(location: &Location) -> Option<Location> {
+        let mut nearest = ancestors(location).take(2);
+        nearest
+            .find(|it| Uuid::try_parse(it.file_name()).is_ok())?
+            .parent()
+    }
+
+    fn in_deep_storage(location: &Location) -> Option<Self> {
         let mut names = location.names().rev().peekable();
-        let archive = names.next_if(|name| *name == "index" || archive_stem(name).is_some());
+        let archive = names.next_if(|name| is_index(name));
         let flat = archive
             .and_then(archive_stem)
             .and_then(|stem| stem.strip_suffix("_index"));
         let (partition, attempt) = match flat {
             Some(flat) => flat
                 .split_once('_')
-                .map_or((flat, None), |(number, id)| (number, Some(id))),
+                .map_or((flat, Uuid::nil()), |(number, id)| {
+                    (number, Uuid::try_parse(id).unwrap_or_default())
+                }),
             None => {
-                let attempt = names.next_if(|name| Uuid::try_parse(name).is_ok());
-                (names.next()?, attempt)
+                let folder = names.next()?;
+                let folder = folder.strip_prefix(BASIC_FOLDER_PREFIX).unwrap_or(folder);
+                match (Uuid::try_parse(folder), folder.split_once('_')) {
+                    (Ok(attempt), _) => (names.next()?, attempt),
+                    (_, Some((number, id))) => (number, Uuid::try_parse(id).ok()?),
+                    _ => (folder, Uuid::nil()),
+                }
             }
         };
         let version = names.next()?;
         Some(Self {
             partition: partition.parse().ok()?,
-            attempt: attempt
-                .and_then(|id| Uuid::try_parse(id).ok())
-                .unwrap_or_default(),
+            attempt,
             version: restore_colons(version),
             interval: parse_chunk(names.next()?)?,
             // A bucket may be one datasource's folder.
             table: names.next().unwrap_or(location.authority()).to_owned(),
         })
     }
+
+    /// Parses a folder that is named `table_start_end_version[_partition]`, as a segment id is.
+    fn in_cache(location: &Location) -> Option<Self> {
+        let mut names = location.names().rev().peekable();
+        names.next_if(|name| is_index(name));
+        let words: Vec<_> = names.next()?.split('_').collect();
+        let parse = |words: &[&str], partition| {
+            let [table @ .., start, end, version] = words else {
+                return None;
+            };
+            let interval = Interval::new(parse_time(start)?, parse_time(end)?).ok()?;
+            (!table.is_empty()).then(|| Self {
+                table: table.join("_"),
+                interval,
+                version: (*version).to_owned(),
+                partition,
+                attempt: Uuid::nil(),
+            })
+        };
+        let (last, others) = words.split_last()?;
+        parse(&words, 0).or_else(|| parse(others, last.parse().ok()?))
+    }
+}
+
+/// `location`, and then each folder above it.
+fn ancestors(location: &Location) -> impl Iterator<Item = Location> {
+    std::iter::successors(Some(location.clone()), Location::parent)
+}
+
+/// Whether this is the name of a zipped segment, or of the folder that Druid unzips it to.
+fn is_index(name: &str) -> bool {
+    name == "index" || archive_stem(name).is_some()
 }
 
 /// The name of a zipped segment, without its extension.
@@ -193,11 +264,15 @@ mod tests {
     }
 
     #[test]
-    fn writes_and_reads_druids_layouts() {
+    fn reads_the_paths_that_it_writes() {
         for (layout, zip, path) in [
-            (PathLayout::Iso, true, format!("{ISO}/7/{ID}/index.zip")),
-            (PathLayout::Iso, false, format!("{ISO}/7/{ID}/")),
-            (PathLayout::Basic, true, format!("{BASIC}/7/{ID}/index.zip")),
+            (PathLayout::Iso, true, format!("{ISO}/7_{ID}/index.zip")),
+            (PathLayout::Iso, false, format!("{ISO}/7_{ID}/")),
+            (
+                PathLayout::Basic,
+                true,
+                format!("{BASIC}/part_7_{ID}/index.zip"),
+            ),
             (
                 PathLayout::BasicFlat,
                 true,
@@ -207,6 +282,11 @@ mod tests {
             let location = place().location(&root(), layout, zip).unwrap();
             assert_eq!(location.key(), format!("base/my_table/{path}"));
             assert_eq!(SegmentPlace::of(&location), Some(place()));
+            assert_eq!(SegmentPlace::partition_folder(&location), None);
+            assert_eq!(
+                SegmentPlace::datasource_folder(&location),
+                Some(root().join("my_table/"))
+            );
             let eternal = SegmentPlace {
                 interval: Interval::ETERNITY,
                 ..place()
@@ -216,6 +296,36 @@ mod tests {
                 Some(eternal)
             );
         }
+    }
+
+    #[test]
+    fn reads_an_attempt_below_the_partitions_folder() {
+        for (chunk, leaf) in [
+            (ISO, "index.zip"),
+            (ISO, "index/"),
+            (ISO, ""),
+            (BASIC, "index.zip"),
+        ] {
+            let folder = root().join(&format!("my_table/{chunk}/7/"));
+            let location = folder.join(&format!("{ID}/{leaf}"));
+            assert_eq!(SegmentPlace::of(&location), Some(place()), "{location}");
+            assert_eq!(SegmentPlace::partition_folder(&location), Some(folder));
+        }
+    }
+
+    #[test]
+    fn reads_folders_that_are_named_by_segment_id() {
+        let id = format!("my_table_{}", ISO.replace('/', "_"));
+        let read = |path: String| SegmentPlace::of(&root().join(&path));
+        let cached = |partition| SegmentPlace {
+            partition,
+            attempt: Uuid::nil(),
+            ..place()
+        };
+        assert_eq!(read(format!("{id}/")), Some(cached(0)));
+        assert_eq!(read(format!("{id}_7/")), Some(cached(7)));
+        assert_eq!(read(format!("{id}_7/index.zip")), Some(cached(7)));
+        assert_eq!(read(format!("{id}_copy/")), None);
     }
 
     #[test]

@@ -244,6 +244,6 @@ fn is_scratch(path: &str) -> bool {
         || names.iter().any(|name| {
             name.starts_with('.')
                 || name.starts_with("index_old_")
-                || [STAGING_FOLDER, "__MACOSX"].contains(name)
+                || [STAGING_FOLDER, "__MACOSX", "__drop"].contains(name)
         })
 }

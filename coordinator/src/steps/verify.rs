@@ -1,6 +1,9 @@
 //! `verify`: has the executors check every visible segment, and checks that each set is complete.
 
+use std::collections::HashSet;
+
 use ovate_common::{Error, Result, Summary};
+use ovate_datasource::kill_risk::segments_at_risk;
 use ovate_datasource::timeline::Hidden;
 use ovate_executor::operators::{Operation, Verdict, Verify};
 use ovate_executor::records;
@@ -28,10 +31,23 @@ pub(crate) async fn verify(context: &Context<'_>, verify: ovate_proto::Verify) -
         .nodes()
         .on(work, Operation::Verify(Verify { bytes }));
     let mut verdicts: Vec<Verdict> = context.gather(plan).await?;
+    let mut at_risk = HashSet::new();
     if datasource.origin == Origin::Catalog {
         verdicts.extend(incomplete(&datasource)?);
+        at_risk = at_risk_of_kill(context, &datasource).await?;
     }
     verdicts.sort_by(|a, b| a.segment.cmp(&b.segment));
+    let ids = verdicts.iter().map(|it| &it.segment);
+    let exposed: Vec<_> = ids.filter(|id| at_risk.contains(*id)).collect();
+    if let Some(first) = exposed.first() {
+        let warning = format!(
+            "Druid's kill task could delete {}, such as `{first}`, together with the folder of \
+             another partition; to move them, write their time chunks again with `ovate write \
+             --mode overwrite --query`",
+            count(exposed.len(), "segment")
+        );
+        context.job.warn(warning).await;
+    }
 
     let faults = verdicts
         .iter()
@@ -51,17 +67,34 @@ pub(crate) async fn verify(context: &Context<'_>, verify: ovate_proto::Verify) -
             )));
         }
     }
+    let status = |it: &Verdict| match at_risk.contains(&it.segment) {
+        true => "at risk",
+        false => "ok",
+    };
     let columns = vec![
         ("segment", texts(&verdicts, |it| Some(it.segment.clone()))),
         ("rows", numbers(&verdicts, |it| it.rows)),
-        ("status", texts(&verdicts, |_| Some("ok".into()))),
+        ("status", texts(&verdicts, |it| Some(status(it).into()))),
     ];
     context.answer(columns).await?;
     let rows = verdicts.iter().filter_map(|it| it.rows).sum();
-    Ok(Summary::new(
-        format!("Verified {} in {checked}: no faults", count(rows, "row")),
-        rows,
-    ))
+    let mut message = format!("Verified {} in {checked}: no faults", count(rows, "row"));
+    if !exposed.is_empty() {
+        message += &format!("; {} at risk", count(exposed.len(), "segment"));
+    }
+    Ok(Summary::new(message, rows))
+}
+
+/// The ids of the segments that Druid's kill task could delete together with another.
+async fn at_risk_of_kill(
+    context: &Context<'_>,
+    datasource: &Datasource,
+) -> Result<HashSet<String>> {
+    let catalog = context.catalog().await?;
+    let rows = catalog.segments(&datasource.name, datasource.interval, true);
+    let rows = rows.await?;
+    let rows: Vec<_> = rows.used.into_iter().chain(rows.unused).collect();
+    Ok(segments_at_risk(&context.storage, &rows))
 }
 
 fn incomplete(datasource: &Datasource) -> Result<Vec<Verdict>> {

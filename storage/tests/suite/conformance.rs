@@ -37,7 +37,7 @@ async fn writes_druids_paths_and_load_specs(kind: Kind) {
     let (deep, place) = (Fixture::new(kind), place(3));
     let (root, id) = (deep.root.key(), place.attempt);
     let iso = format!(
-        "{root}/вики edits/2024-02-29T00:00:00.000Z_2024-03-01T00:00:00.000Z/2024-03-02T10:20:30.456Z/3/{id}/index.zip"
+        "{root}/вики edits/2024-02-29T00:00:00.000Z_2024-03-01T00:00:00.000Z/2024-03-02T10:20:30.456Z/3_{id}/index.zip"
     );
     let basic = format!(
         "{root}/вики edits/20240229T000000.000Z_20240301T000000.000Z/2024-03-02T10_20_30.456Z"
@@ -47,7 +47,7 @@ async fn writes_druids_paths_and_load_specs(kind: Kind) {
         Kind::S3 => json!({"type": "s3_zip", "bucket": "ovate", "key": iso, "S3Schema": "s3a"}),
         Kind::Google => json!({"type": "google", "bucket": "ovate", "path": iso}),
         Kind::Azure => {
-            json!({"type": "azure", "containerName": "ovate", "blobPath": format!("{basic}/3/{id}/index.zip")})
+            json!({"type": "azure", "containerName": "ovate", "blobPath": format!("{basic}/part_3_{id}/index.zip")})
         }
         Kind::HdfsOnS3 => {
             json!({"type": "hdfs", "path": format!("s3a://ovate/{basic}/3_{id}_index.zip")})
