@@ -2,6 +2,7 @@
 
 mod commit;
 mod entry;
+mod exactly_once;
 mod outcome;
 mod prepare;
 mod reindex;
@@ -132,9 +133,9 @@ async fn send_descriptors(context: &Context<'_>, publication: &Publication) -> R
 impl Prepared {
     async fn build(&self, context: &Context<'_>) -> Result<(Publication, Tally)> {
         let plan = &self.plan;
-        let reports = context
-            .gather(self.rows.build(context, plan).await?)
-            .await?;
+        let (stages, input) = self.rows.build(context, plan).await?;
+        let reports = context.gather(stages).await?;
+        input.check(&reports)?;
         let mut tally = Tally::of(reports, plan.max_errors)?;
         let segments = self
             .sharding

@@ -13,6 +13,7 @@ use ovate_executor::{from_datafusion, records};
 use ovate_formats::input::{InputPlan, InputSplit};
 use ovate_segment::Layout;
 
+use super::exactly_once::PlannedInput;
 use crate::context::Context;
 use crate::external::{self, ExternalTable};
 use crate::query::Query;
@@ -79,12 +80,12 @@ impl Rows {
             .on(input, Operation::Write(Write { plan, source, sink })))
     }
 
-    /// A plan that builds and uploads the segments, and reports them.
+    /// A plan that builds and uploads the segments and reports them, and what its tasks must read.
     pub(super) async fn build(
         &self,
         context: &Context<'_>,
         plan: &Arc<WritePlan>,
-    ) -> Result<Arc<dyn ExecutionPlan>> {
+    ) -> Result<(Arc<dyn ExecutionPlan>, PlannedInput)> {
         let stage = |input, source, sink| {
             let plan = Arc::clone(plan);
             context
@@ -92,9 +93,14 @@ impl Rows {
                 .on(input, Operation::Write(Write { plan, source, sink }))
         };
         let (input, source) = self.scan(context, &plan.layout).await?;
-        if context.engine.backend.shares_segment_builders() {
+        let is_shuffled = !context.engine.backend.shares_segment_builders();
+        let planned = PlannedInput::new(self, &input, is_shuffled);
+        if !is_shuffled {
             let gathering = Gathering::new(input.output_partitioning().partition_count());
-            return Ok(stage(input, source, Sink::SharedSegments(gathering)));
+            return Ok((
+                stage(input, source, Sink::SharedSegments(gathering)),
+                planned,
+            ));
         }
         let stored = stage(input, source, Sink::Shuffle);
         let by_shard = Partitioning::Hash(
@@ -102,7 +108,8 @@ impl Rows {
             context.parallelism().await?,
         );
         let shuffled = RepartitionExec::try_new(stored, by_shard).map_err(from_datafusion)?;
-        Ok(stage(Arc::new(shuffled), Source::Shuffle, Sink::Segments))
+        let built = stage(Arc::new(shuffled), Source::Shuffle, Sink::Segments);
+        Ok((built, planned))
     }
 
     async fn scan(
@@ -113,7 +120,9 @@ impl Rows {
         match self {
             Self::Files(files) => {
                 let splits = &files.splits;
-                let work = records::deal(splits, context.parallelism().await?, InputSplit::bytes)?;
+                let numbered: Vec<_> = splits.iter().enumerate().collect();
+                let tasks = context.parallelism().await?;
+                let work = records::deal(&numbered, tasks, |(_, split)| split.bytes())?;
                 let schema = columns_to_read(files, layout);
                 let bytes = splits.iter().map(InputSplit::bytes).sum();
                 Ok((work, Source::Files { schema, bytes }))

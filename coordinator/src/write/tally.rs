@@ -33,7 +33,7 @@ impl Tally {
         let mut tally = Self::default();
         for report in reports {
             match report {
-                Report::Ingested { rows, outside } => {
+                Report::Ingested { rows, outside, .. } => {
                     tally.input_rows += rows;
                     tally.outside += outside;
                 }
@@ -42,13 +42,13 @@ impl Tally {
                 }
                 Report::Bad(bad) => tally.bad.push(bad),
                 Report::Built(built) => tally.built.push(*built),
-                Report::Surveyed(_) => {}
+                Report::Surveyed(_) | Report::Sent { .. } | Report::Received(_) => {}
             }
         }
         Ok(tally)
     }
 
-    /// The last guard against a fault in moving rows: each is stored once, unless it is rolled up.
+    /// Checks that the segments hold as many rows as the tasks took in, or fewer under rollup.
     pub(super) fn check_count(&self, segments: &[DataSegment], layout: &Layout) -> Result<()> {
         let stored: u64 = segments.iter().filter_map(|it| it.total_rows).sum();
         let taken = self.taken();

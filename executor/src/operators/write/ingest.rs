@@ -51,7 +51,7 @@ pub(super) async fn files(
         batch_size: BATCH_ROWS,
     };
     let mut intake = Intake::new(plan, sink, task)?;
-    for split in input.work::<InputSplit>().await? {
+    for (number, split) in input.work::<(usize, InputSplit)>().await? {
         let mut batches = task.open_split(&split, &request).await?;
         intake.file = (split.file_index as u32, split.name().to_string());
         while let Some(mut batch) = task.pull(&mut batches).await? {
@@ -62,6 +62,7 @@ pub(super) async fn files(
         }
         // Rows of two files must not be merged here: a file may be a shard of its own.
         intake.flush().await?;
+        intake.splits.push(number);
         task.advance(split.bytes());
     }
     intake.finish().await
@@ -92,6 +93,8 @@ struct Intake<'a> {
     ingester: Ingester,
     /// The number and name of the file that is being read.
     file: (u32, String),
+    /// The numbers of the splits that were read to their end.
+    splits: Vec<usize>,
     rows: u64,
     outside: u64,
     bad: u64,
@@ -105,6 +108,7 @@ impl<'a> Intake<'a> {
             task,
             ingester: new_ingester(plan, task)?,
             file: Default::default(),
+            splits: Vec::new(),
             rows: 0,
             outside: 0,
             bad: 0,
@@ -174,8 +178,12 @@ impl<'a> Intake<'a> {
     }
 
     async fn finish(self) -> Result<()> {
-        let (rows, outside) = (self.rows, self.outside);
-        self.sink.report(Report::Ingested { rows, outside }).await
+        let report = Report::Ingested {
+            rows: self.rows,
+            outside: self.outside,
+            splits: self.splits,
+        };
+        self.sink.report(report).await
     }
 }
 

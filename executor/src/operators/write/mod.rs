@@ -50,7 +50,7 @@ pub struct Write {
 /// The input of a stage.
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Source {
-    /// A list of input splits.
+    /// A list of input splits, each with its number.
     Files {
         /// The columns to read.
         #[serde(with = "crate::codec::schema")]
@@ -79,7 +79,7 @@ pub enum Sink {
     Shuffle,
     /// Uploaded segments.
     Segments,
-    /// The same, of the rows of all the stage's tasks, which must run in one process.
+    /// Uploaded segments of the rows of all the stage's tasks, which must run in one process.
     #[serde(skip)]
     SharedSegments(Arc<Gathering>),
 }
@@ -93,7 +93,18 @@ pub enum Report {
         rows: u64,
         /// Those left out for their time.
         outside: u64,
+        /// The numbers of the input splits that it read.
+        splits: Vec<usize>,
     },
+    /// What an ingest task put into the shuffle.
+    Sent {
+        /// A random number that is on each of its rows.
+        sender: u64,
+        /// How many rows, after any rollup.
+        rows: u64,
+    },
+    /// How many rows of each sender a build task took out of the shuffle.
+    Received(Vec<(u64, u64)>),
     /// A row that was left out for a fault.
     Bad(BadRow),
     /// What a survey saw of one chunk.

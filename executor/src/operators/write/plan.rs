@@ -72,8 +72,8 @@ pub struct VisibleSet {
 }
 
 impl WritePlan {
-    /// Where piece `piece` of a shard is stored. The catalog has the last word on versions and
-    /// numbers; a path foretells them so that a reader with only the listing sees the same rows.
+    /// Where piece `piece` of a shard is stored. Publishing decides the version and the number.
+    /// The path predicts them, so that a reader with only the listing sees the same rows.
     pub(super) fn place(&self, shard: Shard, piece: u32) -> SegmentPlace {
         let earlier = |set: &VisibleSet| set.interval.end() <= shard.chunk.start();
         let set = self.extended.get(self.extended.partition_point(earlier));
