@@ -25,6 +25,7 @@ const RENAMED: &[(&str, &str)] = &[
         "metadata.pendingSegmentsTable",
     ),
     ("metadata.storage.tables.taskLock", "metadata.taskLockTable"),
+    ("metadata.storage.tables.tasks", "metadata.tasksTable"),
     ("metadata.postgres.dbTableSchema", "metadata.schema"),
     ("metadata.postgres.ssl.useSSL", "metadata.useSsl"),
     ("metadata.postgres.ssl.sslMode", "metadata.sslMode"),

@@ -5,12 +5,12 @@
 
 mod connector;
 mod connectors;
+mod lock;
 mod pool;
 mod rows;
 mod tables;
 mod target;
 
-use std::collections::HashSet;
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
@@ -21,6 +21,7 @@ pub use connector::{
     MetadataConnectors, Parameter, Row,
 };
 pub use connectors::builtin;
+pub use lock::PublishingLock;
 use ovate_common::options::Options;
 use ovate_common::provider::ConfigProviders;
 use ovate_common::{Error, ErrorKind, Result, nearest};
@@ -30,7 +31,6 @@ pub use rows::Segments;
 use tables::{Layout, Tables};
 pub use target::Target;
 
-use crate::descriptor::DataSegment;
 use crate::publication::{CatalogState, Outcome, Publication};
 use crate::timeline::Timeline;
 
@@ -91,7 +91,7 @@ impl Catalog {
         })
     }
 
-    /// Has calls outlast a restart of the database.
+    /// Retries calls for long enough to outlast a restart of the database.
     #[must_use]
     pub fn patient(self) -> Self {
         Self {
@@ -116,6 +116,20 @@ impl Catalog {
             .collect();
         names.sort();
         Ok(names)
+    }
+
+    /// The datasources that have any row, used or not.
+    pub async fn all_tables(&self) -> Result<Vec<String>> {
+        let rows = self
+            .read(async |session| self.tables.all_datasources(session).await)
+            .await?;
+        let names = rows.iter().map(|row| rows::text(row, 0).into_owned());
+        Ok(names.collect())
+    }
+
+    /// Names the segments table and its database. It holds no secret.
+    pub fn identity(&self) -> String {
+        format!("{} at {}", self.tables.segments, self.pool.target())
     }
 
     /// Whether the segments table exists, and has no used segment.
@@ -192,21 +206,22 @@ impl Catalog {
     ///
     /// After a [transient](ErrorKind::Transient) error the rows may exist, so the files must stay.
     pub async fn publish(&self, publication: &Publication) -> Result<Outcome> {
-        self.publish_unless_vetoed(publication, |_| async { Ok(()) })
+        self.publish_with_pre_commit(publication, |_| async { Ok(()) })
             .await
     }
 
-    /// The same, but `last_word` is asked before each commit, with the lock held.
-    pub async fn publish_unless_vetoed<F: Future<Output = Result<()>>>(
+    /// Publishes, and calls `pre_commit` before each commit, with the lock held. An error from it
+    /// rolls the transaction back.
+    pub async fn publish_with_pre_commit<F: Future<Output = Result<()>>>(
         &self,
         publication: &Publication,
-        last_word: impl Fn(&Outcome) -> F,
+        pre_commit: impl Fn(&Outcome) -> F,
     ) -> Result<Outcome> {
         publication.check_alone()?;
         let insert = || async {
-            let inserted = self.patiently(|| self.insert_uncommitted(publication));
+            let inserted = self.with_retries(|| self.insert_uncommitted(publication));
             let (session, outcome) = inserted.await?;
-            last_word(&outcome).await?;
+            pre_commit(&outcome).await?;
             Ok::<_, Error>((session, outcome))
         };
         let (mut session, outcome) = insert().await?;
@@ -230,52 +245,6 @@ impl Catalog {
             let doubt = "a commit was not confirmed, so see `ovate segments` for whether this write is visible";
             Error::transient(error).at(doubt)
         })
-    }
-
-    /// Whether this very segment has a row, once every publication that holds the lock has ended.
-    pub async fn has_committed(&self, segment: &DataSegment) -> Result<bool> {
-        let (table, interval) = (&segment.table, segment.interval);
-        let select = || async {
-            let rows = async {
-                let (mut session, _) = self.begin_writing().await?;
-                let rows = self
-                    .tables
-                    .segment_rows(&mut session, table, interval, true);
-                rows.await
-            };
-            rows.await.map_err(|error| self.explain(error))
-        };
-        let rows = self.patiently(select).await?;
-        let Segments { used, unused } =
-            rows::segments(rows, table, interval).map_err(|error| error.at(self))?;
-        let mut rows = used.iter().chain(&unused);
-        Ok(rows.any(|row| row.id() == segment.id() && row.load_spec == segment.load_spec))
-    }
-
-    /// Inserts rows as they are, without any check but that their ids are free. Returns those it
-    /// inserted.
-    pub async fn restore(
-        &self,
-        table: &str,
-        mut segments: Vec<DataSegment>,
-    ) -> Result<Vec<DataSegment>> {
-        let explain = |error| self.explain(error);
-        let (mut session, layout) = self.begin_writing().await.map_err(explain)?;
-        let rows = self
-            .tables
-            .segment_rows(&mut session, table, Interval::ETERNITY, true);
-        let rows = rows.await.map_err(explain)?;
-        let mut taken: HashSet<_> = rows
-            .iter()
-            .map(|row| rows::text(row, 0).into_owned())
-            .collect();
-        segments.retain(|segment| taken.insert(segment.id()));
-        self.tables
-            .insert(&mut session, layout, &segments)
-            .await
-            .map_err(explain)?;
-        session.commit().await.map_err(explain)?;
-        Ok(segments)
     }
 
     async fn insert_uncommitted(
@@ -321,7 +290,8 @@ impl Catalog {
         let (tables, table) = (&self.tables, publication.table.as_str());
         let mut rows = PublicationRows::default();
         if layout.has_locks {
-            rows.locks = tables.lock_rows(session).await?;
+            rows.locks = tables.lock_rows(session, layout).await?;
+            rows.locks_unconfirmed_in = (!layout.can_read_tasks).then(|| tables.locks.clone());
         }
         if layout.has_pending && publication.extent().is_some() {
             rows.pending = tables.pending_rows(session, table).await?;
@@ -331,7 +301,7 @@ impl Catalog {
         }
         rows.table_exists = tables.has_used(session, table).await?;
         if layout.has_locks {
-            rows.locks.extend(tables.lock_rows(session).await?);
+            rows.locks.extend(tables.lock_rows(session, layout).await?);
         }
         Ok(rows)
     }
@@ -341,7 +311,8 @@ impl Catalog {
         &self,
         select: impl AsyncFnOnce(&mut Session<'_>) -> DatabaseResult<T> + Clone,
     ) -> Result<T> {
-        self.patiently(move || self.read_once(select.clone())).await
+        self.with_retries(move || self.read_once(select.clone()))
+            .await
     }
 
     async fn read_once<T: Default>(
@@ -361,7 +332,7 @@ impl Catalog {
     }
 
     /// Tries once more after a failure that may pass, and then for as long as its patience lasts.
-    async fn patiently<T, F: Future<Output = Result<T>>>(
+    async fn with_retries<T, F: Future<Output = Result<T>>>(
         &self,
         mut attempt: impl FnMut() -> F,
     ) -> Result<T> {
@@ -432,6 +403,8 @@ struct PublicationRows {
     segments: Vec<Row>,
     pending: Vec<Row>,
     locks: Vec<Row>,
+    /// The locks table, if its rows may be those of tasks that have ended.
+    locks_unconfirmed_in: Option<String>,
 }
 
 impl PublicationRows {
@@ -444,7 +417,7 @@ impl PublicationRows {
             used,
             unused,
             pending: rows::pending(&self.pending, table, extent)?,
-            locks: rows::locks(&self.locks)?,
+            locks: rows::locks(&self.locks, self.locks_unconfirmed_in.as_deref())?,
         })
     }
 }

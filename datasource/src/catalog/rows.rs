@@ -54,12 +54,13 @@ pub(super) fn pending(
         .collect()
 }
 
-pub(super) fn locks(rows: &[Row]) -> Result<Vec<TaskLock>> {
+pub(super) fn locks(rows: &[Row], unconfirmed_in: Option<&str>) -> Result<Vec<TaskLock>> {
     const LOCK_PAYLOAD: usize = 1;
     let lock = |row: &Row| {
         let task = text(row, ID).into_owned();
         Ok(TaskLock {
             task,
+            unconfirmed_in: unconfirmed_in.map(Into::into),
             ..payload(row, LOCK_PAYLOAD, "the lock of task")?
         })
     };
@@ -86,7 +87,7 @@ fn payload<T: DeserializeOwned>(row: &Row, column: usize, what: &str) -> Result<
             None => complaint,
         };
         Error::failed(format!(
-            "{what} `{}` has a malformed payload: {fault}; mend or delete that row",
+            "{what} `{}` has a malformed payload: {fault}; fix or delete that row",
             text(row, ID)
         ))
     })

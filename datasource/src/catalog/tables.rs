@@ -1,4 +1,4 @@
-//! The SQL for Druid's three tables: segments, pending segments and task locks.
+//! The SQL for Druid's tables of segments, pending segments, task locks and tasks.
 //!
 //! The layout is that of Druid's `SQLMetadataConnector`. Only `end` is quoted, as it is there.
 
@@ -8,7 +8,7 @@ use ovate_common::{Error, Result};
 use ovate_segment::time::{Interval, format_instant};
 
 use super::pool::Session;
-use super::{DatabaseResult, Dialect, Parameter, Row};
+use super::{DatabaseErrorKind, DatabaseResult, Dialect, Parameter, Row};
 use crate::descriptor::DataSegment;
 
 /// Since Druid 28. It must be filled where it exists.
@@ -25,6 +25,8 @@ pub(super) struct Tables {
     pub(super) segments: String,
     pub(super) pending: String,
     pub(super) locks: String,
+    /// `None` if only the locks table is named: the default name may then be another Druid's table.
+    tasks: Option<String>,
     dialect: Dialect,
 }
 
@@ -49,7 +51,11 @@ impl Tables {
                 ))),
             }
         };
+        let knows_tasks = options.get("metadata.tasksTable").is_some()
+            || options.get("metadata.taskLockTable").is_none();
+        let tasks = knows_tasks.then(|| name("metadata.tasksTable", "tasks"));
         Ok(Self {
+            tasks: tasks.transpose()?,
             segments: name("metadata.segmentsTable", "segments")?,
             pending: name("metadata.pendingSegmentsTable", "pendingSegments")?,
             locks: name("metadata.taskLockTable", "tasklocks")?,
@@ -63,6 +69,15 @@ impl Tables {
             "SELECT DISTINCT dataSource FROM {} WHERE used = true",
             self.segments
         );
+        session.run(&sql, &[]).await
+    }
+
+    /// Rows of `dataSource`, including those that have only unused segments.
+    pub(super) async fn all_datasources(
+        &self,
+        session: &mut Session<'_>,
+    ) -> DatabaseResult<Vec<Row>> {
+        let sql = format!("SELECT DISTINCT dataSource FROM {}", self.segments);
         session.run(&sql, &[]).await
     }
 
@@ -147,9 +162,17 @@ impl Tables {
         session.run(&sql, &[Parameter::Text(table)]).await
     }
 
-    /// Rows of `task_id, lock_payload`.
-    pub(super) async fn lock_rows(&self, session: &mut Session<'_>) -> DatabaseResult<Vec<Row>> {
-        let sql = format!("SELECT task_id, lock_payload FROM {}", self.locks);
+    /// Rows of `task_id, lock_payload`. Like Druid, this ignores the locks of tasks that are not
+    /// active, if the tasks table can be read.
+    pub(super) async fn lock_rows(
+        &self,
+        session: &mut Session<'_>,
+        layout: Layout,
+    ) -> DatabaseResult<Vec<Row>> {
+        let mut sql = format!("SELECT task_id, lock_payload FROM {}", self.locks);
+        if let Some(tasks) = self.tasks.as_ref().filter(|_| layout.can_read_tasks) {
+            sql += &format!(" WHERE task_id IN (SELECT id FROM {tasks} WHERE active = true)");
+        }
         session.run(&sql, &[]).await
     }
 
@@ -159,7 +182,22 @@ impl Tables {
             has_status_column: exists(session, &self.segments, STATUS_COLUMN).await?,
             has_pending: exists(session, &self.pending, "payload").await?,
             has_locks: exists(session, &self.locks, "lock_payload").await?,
+            can_read_tasks: self.can_read_tasks(session).await?,
         })
+    }
+
+    async fn can_read_tasks(&self, session: &mut Session<'_>) -> DatabaseResult<bool> {
+        let Some(tasks) = &self.tasks else {
+            return Ok(false);
+        };
+        let sql = format!("SELECT id FROM {tasks} WHERE active = true AND 1 = 0");
+        match session.run(&sql, &[]).await {
+            Ok(_) => Ok(true),
+            Err(error) if error.is_missing() || error.kind == DatabaseErrorKind::Forbidden => {
+                Ok(false)
+            }
+            Err(error) => Err(error),
+        }
     }
 
     pub(super) async fn insert(
@@ -277,6 +315,7 @@ pub(super) struct Layout {
     has_status_column: bool,
     pub(super) has_pending: bool,
     pub(super) has_locks: bool,
+    pub(super) can_read_tasks: bool,
 }
 
 async fn exists(session: &mut Session<'_>, table: &str, column: &str) -> DatabaseResult<bool> {

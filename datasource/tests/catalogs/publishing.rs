@@ -14,6 +14,8 @@ crate::on_databases!(
     works_on_tables_from_before_druid_28,
     keeps_long_payloads_and_odd_names,
     heeds_druids_locks_and_pending_ids,
+    ignores_the_locks_of_ended_tasks,
+    accepts_the_pending_id_of_a_segment_lock,
     a_failed_insert_leaves_nothing,
     racing_appends_all_land,
     of_racing_first_writes_one_lands,
@@ -113,11 +115,67 @@ async fn heeds_druids_locks_and_pending_ids(kind: &str) {
     let append = write(Mode::Append, "b", 1);
     assert_fails(
         catalog.publish(&append).await,
-        &["`index_kafka_wiki_7` holds a lock"],
+        &[
+            "`index_kafka_wiki_7` holds a lock",
+            "delete the rows",
+            "_tasklocks`",
+        ],
     );
     database.run("DELETE FROM @_tasklocks", &[]).await;
     catalog.publish(&append).await.unwrap();
     assert_eq!(visible(&catalog).await, ["a 0", "a 5"]);
+}
+
+async fn ignores_the_locks_of_ended_tasks(kind: &str) {
+    let mut database = Database::new(kind).await;
+    let sql = "CREATE TABLE @_tasks (id VARCHAR(255) NOT NULL, active BOOLEAN NOT NULL)";
+    database.run(sql, &[]).await;
+    let sql = "INSERT INTO @_tasks VALUES ('ended', false), ('running', true)";
+    database.run(sql, &[]).await;
+    let lock = json!({"dataSource": "wiki", "interval": DAY, "revoked": false}).to_string();
+    // Druid deletes an old task's row, and leaves its locks.
+    for task in ["ended", "deleted", "running"] {
+        let sql = "INSERT INTO @_tasklocks VALUES (1, ?, ?)";
+        let row = [Parameter::Text(task), Parameter::Bytes(lock.as_bytes())];
+        database.run(sql, &row).await;
+    }
+
+    let (catalog, append) = (database.catalog(), write(Mode::Append, "a", 1));
+    assert_fails(catalog.publish(&append).await, &["`running` holds a lock"]);
+    database.run("UPDATE @_tasks SET active = false", &[]).await;
+    let locks_table = format!("{}_tasklocks", database.base);
+    let without_tasks = database.catalog_with(&[("metadata.taskLockTable", &locks_table)]);
+    assert_fails(
+        without_tasks.publish(&append).await,
+        &["`metadata.tasksTable`"],
+    );
+    catalog.publish(&append).await.unwrap();
+    assert_eq!(visible(&catalog).await, ["a 0"]);
+}
+
+async fn accepts_the_pending_id_of_a_segment_lock(kind: &str) {
+    let mut database = Database::new(kind).await;
+    let catalog = database.catalog();
+    catalog.publish(&write(Mode::Append, "a", 2)).await.unwrap();
+    let pending = json!({
+        "dataSource": "wiki", "interval": DAY, "version": "a",
+        "shardSpec": {
+            "type": "numbered_overwrite", "partitionId": 32768, "startRootPartitionId": 0,
+            "endRootPartitionId": 2, "minorVersion": 1, "atomicUpdateGroupSize": -1,
+        },
+    });
+    let sql = "INSERT INTO @_pendingSegments VALUES ('id', 'wiki', '2024-01-01T00:00:00.000Z', '2024-01-02T00:00:00.000Z', ?)";
+    database
+        .run(sql, &[Parameter::Bytes(pending.to_string().as_bytes())])
+        .await;
+
+    catalog.publish(&write(Mode::Append, "b", 1)).await.unwrap();
+    assert_eq!(visible(&catalog).await, ["a 0", "a 1", "a 2"]);
+    catalog
+        .publish(&write(Mode::Overwrite, "c", 1))
+        .await
+        .unwrap();
+    assert_eq!(visible(&catalog).await, ["c 0"]);
 }
 
 async fn a_failed_insert_leaves_nothing(kind: &str) {

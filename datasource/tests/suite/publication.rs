@@ -225,6 +225,7 @@ fn only_a_live_lock_on_the_same_rows_is_in_the_way() {
     let publication = write(Mode::Overwrite, set(hours(0, 24), "b", 1));
     let lock = |data_source: &str, interval, revoked| TaskLock {
         task: "compact_t_1".to_owned(),
+        unconfirmed_in: None,
         data_source: data_source.to_owned(),
         interval,
         revoked,

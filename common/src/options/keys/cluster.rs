@@ -19,6 +19,7 @@ pub(super) const METADATA: Section = Section {
         key("metadata.segmentsTable", Text, "The segments table, if it is not named after `metadata.baseName`."),
         key("metadata.pendingSegmentsTable", Text, "The pending segments table, likewise."),
         key("metadata.taskLockTable", Text, "The task locks table, likewise."),
+        key("metadata.tasksTable", Text, "The tasks table, which tells whether a lock's task still runs. Set it if `metadata.taskLockTable` is set."),
         key("metadata.schema", Text, "The PostgreSQL schema that holds the tables."),
         key("metadata.createTables", Kind::Flag, "Lets the first write create the tables, in a database that has no segments table.").or("false"),
         key("metadata.sslMode", Text, "`disable`, `prefer`, `require`, `verify-ca` or `verify-full`. It wins over the URI; see [Catalogs](catalogs.md#tls)."),
