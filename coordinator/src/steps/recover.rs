@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use futures::{StreamExt, TryStreamExt, stream};
 use ovate_common::{Error, ErrorKind, Result, Summary};
 use ovate_datasource::descriptor::{DataSegment, LoadSpec};
-use ovate_datasource::ledger::{Ledger, State, attempt_of};
+use ovate_datasource::ledger::{Claim, Ledger, Liveness, State, attempts_named_by};
 use ovate_datasource::listing::{descriptor, fold_nested};
 use ovate_datasource::timeline::FIRST_OVERWRITING_PARTITION;
 use ovate_executor::operators::WriteTag;
@@ -29,9 +29,16 @@ pub(crate) async fn recover(context: &Context<'_>, recover: Recover) -> Result<S
     let lost = context
         .job
         .unless_cancelled(lost_rows(context, &folder, &table));
-    let mut rows = lost.await?;
+    let (mut rows, claims) = lost.await?;
     if !recover.dry_run {
-        rows = context.catalog().await?.restore(&table, rows).await?;
+        let lock = context.catalog().await?.lock().await?;
+        if !Claim::all_hold(&claims).await? {
+            return Err(Error::failed(
+                "`ovate clean` has given up some of these segments meanwhile, so nothing is \
+                 restored; run `ovate recover` again",
+            ));
+        }
+        rows = lock.restore(&table, rows).await?;
     }
     let columns = vec![
         ("id", texts(&rows, |it| Some(it.id()))),
@@ -48,14 +55,15 @@ pub(crate) async fn recover(context: &Context<'_>, recover: Recover) -> Result<S
     Ok(Summary::new(message, rows.len() as u64))
 }
 
+/// The rows that the catalog lacks, and the claims on those that `clean` could give up.
 async fn lost_rows(
     context: &Context<'_>,
     folder: &Location,
     table: &str,
-) -> Result<Vec<DataSegment>> {
+) -> Result<(Vec<DataSegment>, Vec<Claim>)> {
     let mut stored = context.storage.stored_segments(folder).await?;
     let folder = datasource_folder(&mut stored, folder, table)?;
-    let (mut rows, others) = from_ledger(context, &folder, stored).await?;
+    let (mut rows, claims, others) = from_ledger(context, &folder, stored).await?;
     let guessed = from_paths(context, others).await;
     let guessed_files: HashSet<_> = guessed.iter().map(|it| it.load_spec.clone()).collect();
     rows.extend(guessed);
@@ -99,7 +107,7 @@ async fn lost_rows(
     }
     let described = stream::iter(rows).map(|row| describe(context, row));
     let described: Vec<_> = described.buffered(OPENED_AT_ONCE).try_collect().await?;
-    Ok(described.into_iter().flatten().collect())
+    Ok((described.into_iter().flatten().collect(), claims))
 }
 
 /// Takes the root of deep storage too, if it has a folder called `table`.
@@ -143,31 +151,39 @@ fn whole_folder(given: &Location, stored: &[StoredSegment]) -> Location {
         .unwrap_or(folder)
 }
 
-/// The rows that recorded writes published, and the segments of which no record knows.
+/// The rows that recorded writes published, a claim on each write whose commit was not confirmed,
+/// and the segments of which no record knows.
 async fn from_ledger(
     context: &Context<'_>,
     folder: &Location,
     stored: Vec<StoredSegment>,
-) -> Result<(Vec<DataSegment>, Vec<StoredSegment>)> {
-    let records = Ledger::beside(&context.storage, &whole_folder(folder, &stored))
-        .all()
-        .await?;
+) -> Result<(Vec<DataSegment>, Vec<Claim>, Vec<StoredSegment>)> {
+    let ledger = Ledger::beside(&context.storage, &whole_folder(folder, &stored));
+    let records = ledger.all().await?;
+    let attempt = |it: &StoredSegment| it.place.as_ref().map(|place| place.attempt);
     let tags: HashSet<_> = records.iter().map(|(tag, ..)| *tag).collect();
-    let is_recorded = |it: &StoredSegment| {
-        attempt_of(&it.load_spec).is_some_and(|it| tags.contains(&WriteTag::of(it)))
-    };
+    let is_recorded =
+        |it: &StoredSegment| attempt(it).is_some_and(|it| tags.contains(&WriteTag::of(it)));
     let (ours, others): (Vec<_>, Vec<_>) = stored.into_iter().partition(is_recorded);
-    let present: HashMap<_, _> = ours
-        .iter()
-        .map(|it| (attempt_of(&it.load_spec), &it.load_spec))
-        .collect();
+    let present: HashMap<_, _> = ours.iter().map(|it| (attempt(it), &it.load_spec)).collect();
 
-    let mut rows = Vec::new();
-    for (_, mut record, _) in records {
+    let (mut rows, mut claims) = (Vec::new(), Vec::new());
+    for (tag, mut record, modified) in records {
         match record.state {
             State::Published => {}
             State::Staged => record.keep_only_published(),
+            // It will publish its own rows, or remove its files.
+            State::Publishing if record.liveness(modified) == Liveness::Running => {
+                let warning = format!("passed over job {}, which is still publishing", record.job);
+                context.job.warn(warning).await;
+                continue;
+            }
             State::Publishing => {
+                claims.push(Claim {
+                    ledger: ledger.clone(),
+                    tag,
+                    attempts: HashSet::new(),
+                });
                 let job = &record.job;
                 let warning =
                     format!("job {job} stopped while it published; it is taken as published");
@@ -177,7 +193,8 @@ async fn from_ledger(
         }
         for mut row in record.segments {
             // The folder may have moved, and Druid deletes overshadowed files in time.
-            match present.get(&attempt_of(&row.load_spec)) {
+            let named = attempts_named_by(&context.storage, &row.load_spec);
+            match named.iter().find_map(|it| present.get(&Some(*it))) {
                 _ if row.is_tombstone() => {}
                 Some(&load_spec) if is_same_place(context, load_spec, &row.load_spec) => {}
                 Some(&load_spec) => row.load_spec = load_spec.clone(),
@@ -186,7 +203,7 @@ async fn from_ledger(
             rows.push(row);
         }
     }
-    Ok((rows, others))
+    Ok((rows, claims, others))
 }
 
 /// Two types of load spec can name one file, and a Druid may load only the type that it wrote.

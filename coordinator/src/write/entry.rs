@@ -1,10 +1,12 @@
 //! Keeps a running write's record in the [ledger](ovate_datasource::ledger) up to date.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 
 use ovate_common::{Error, Mode, Result};
 use ovate_datasource::descriptor::DataSegment;
-use ovate_datasource::ledger::{HEARTBEAT, Ledger, Record, State};
+use ovate_datasource::ledger::{
+    Claim, HEARTBEAT, Ledger, Record, State, lock_folder_of, lock_prefix,
+};
 use ovate_datasource::publication::Publication;
 use ovate_executor::operators::WriteTag;
 use ovate_storage::Location;
@@ -22,12 +24,15 @@ pub(super) struct Entry {
 
 impl Entry {
     pub(super) async fn open(context: &Context<'_>, table: &str, tag: WriteTag) -> Result<Self> {
-        let lock = NamedTempFile::with_prefix(format!("ovate-write-{tag}-")).ok();
+        let lock = NamedTempFile::with_prefix(lock_prefix(tag)).ok();
         let lock = lock.filter(|it| it.as_file().try_lock().is_ok());
         let record = Record {
             state: State::Uploading,
             job: context.job.id().into(),
             lock: lock.as_ref().map(|it| it.path().into()),
+            lock_folder: lock.as_ref().and_then(|it| lock_folder_of(it.path())),
+            ended: false,
+            catalog: None,
             segments: Vec::new(),
             published: Vec::new(),
             source: None,
@@ -62,7 +67,16 @@ impl Entry {
         location.as_path().is_some().then_some(location)
     }
 
-    /// Shows that the write is alive until `work` is done.
+    /// What must be confirmed before this write is committed.
+    pub(super) fn claim(&self) -> Option<Claim> {
+        Some(Claim {
+            ledger: self.ledger.clone()?,
+            tag: self.tag,
+            attempts: HashSet::new(),
+        })
+    }
+
+    /// Stores the record at each heartbeat until `work` is done.
     pub(super) async fn during<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
         let mut work = std::pin::pin!(work);
         loop {
@@ -74,20 +88,39 @@ impl Entry {
         }
     }
 
-    /// Fails if `clean` has taken the write for dead.
+    /// Stores a new state. Fails if `clean` has taken the write for dead.
     pub(super) async fn advance(&mut self, state: State, segments: &[DataSegment]) -> Result<()> {
-        self.record.state = state;
+        let previous = std::mem::replace(&mut self.record.state, state);
         self.record.segments = segments.to_vec();
-        self.store().await
+        let stored = self.store().await;
+        if stored.is_err() {
+            self.record.state = previous;
+        }
+        stored
     }
 
-    /// The same, and notes what `ovate publish` would have to know.
-    pub(super) async fn advance_with(&mut self, state: State, write: &Publication) -> Result<()> {
+    /// Stores a new state, with what `publish` and `clean` need to know of the finished write.
+    pub(super) async fn advance_with(
+        &mut self,
+        context: &Context<'_>,
+        state: State,
+        write: &Publication,
+    ) -> Result<()> {
+        if state == State::Publishing {
+            self.record.catalog = Some(context.catalog().await?.identity());
+        }
         self.record.source = write.sources.first().cloned();
         if write.mode == Mode::Overwrite {
             self.record.replaces = write.replace_intervals.clone();
         }
         self.advance(state, &write.segments).await
+    }
+
+    /// Records that the write has stopped, and that only the catalog knows whether it committed.
+    pub(super) async fn end_unconfirmed(mut self) {
+        self.record.ended = true;
+        // If this fails, `clean` goes by the lock file or the heartbeat.
+        let _ = self.store().await;
     }
 
     async fn store(&self) -> Result<()> {
@@ -109,14 +142,20 @@ impl Entry {
         let Some(ledger) = self.ledger else {
             return Ok(());
         };
+        if self.record.state == State::Staged {
+            // Another process may be publishing the descriptors that were printed.
+            return Err(Error::failed(
+                "the write is staged, and `--staged` gives it up",
+            ));
+        }
         let backend = &context.engine.backend;
         backend.settle().await;
         self.record.state = State::Abandoned;
         self.record.segments.clear();
         // On a full disk this fails, and the deleting below matters all the more.
         let _ = ledger.put(self.tag, &self.record).await;
-        for (_, file) in ledger.files_of(&BTreeSet::from([self.tag])).await? {
-            context.storage.delete_file(&file.location).await?;
+        for uploaded in ledger.files_of(&BTreeSet::from([self.tag])).await? {
+            context.storage.delete_file(&uploaded.file.location).await?;
         }
         // On a cluster, a task may outlive its job and upload more.
         if !backend.tasks_may_outlive_job() {

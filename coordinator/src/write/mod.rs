@@ -50,7 +50,7 @@ pub(crate) async fn run(context: &Context<'_>, write: Write) -> Result<Summary> 
         } else {
             State::Publishing
         };
-        entry.advance_with(state, &publication).await?;
+        entry.advance_with(context, state, &publication).await?;
         if stage {
             send_descriptors(context, &publication).await?;
         }
@@ -81,10 +81,14 @@ async fn publish(
     mut entry: Entry,
     publication: &Publication,
 ) -> Result<Summary> {
-    let outcome = match commit::publish(context, publication, "Wrote").await {
+    let claim = entry.claim();
+    let outcome = match commit::publish(context, publication, claim.as_slice(), "Wrote").await {
         Ok(outcome) => outcome,
         // The commit may have happened, so the files stay; `clean` asks the catalog later.
-        Err(error) if error.kind() == ErrorKind::Transient => return Err(error),
+        Err(error) if error.kind() == ErrorKind::Transient => {
+            entry.end_unconfirmed().await;
+            return Err(error);
+        }
         Err(error) => return Err(give_up(context, entry, error).await),
     };
     let recorded = match &outcome {

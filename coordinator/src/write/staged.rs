@@ -3,14 +3,15 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use futures::{StreamExt, TryStreamExt, stream};
-use ovate_common::{Error, Mode, Result, Summary};
+use ovate_common::{Error, ErrorKind, Mode, Result, Summary};
 use ovate_datasource::descriptor::DataSegment;
-use ovate_datasource::ledger::{Ledger, Record, State, attempt_of};
+use ovate_datasource::ledger::{Claim, Ledger, RECORDS_AT_ONCE, Record, State, attempt_of};
 use ovate_datasource::publication::{Outcome, Publication, combine_staged};
 use ovate_datasource::timeline::compare_versions;
 use ovate_executor::operators::WriteTag;
 use ovate_proto::Publish;
 use ovate_segment::time::Interval;
+use ovate_storage::{SegmentPlace, check_name};
 
 use super::{commit, outcome};
 use crate::context::{self, Context};
@@ -20,10 +21,10 @@ const CHECKED_AT_ONCE: usize = 16;
 
 pub(crate) async fn publish_staged(context: &Context<'_>, publish: Publish) -> Result<Summary> {
     let prepared = context.job.unless_cancelled(prepare(context, publish));
-    let (publication, records) = prepared.await?;
-    let outcome = commit::publish(context, &publication, "Published").await?;
+    let (publication, claims) = prepared.await?;
+    let outcome = commit::publish(context, &publication, &claims, "Published").await?;
     if let Outcome::Inserted { segments, .. } | Outcome::AlreadyPublished { segments } = &outcome
-        && let Err(error) = mark_published(context, &publication.table, records, segments).await
+        && let Err(error) = mark_published(context, &claims, segments).await
     {
         context
             .job
@@ -39,11 +40,9 @@ pub(crate) async fn publish_staged(context: &Context<'_>, publish: Publish) -> R
     ))
 }
 
-async fn prepare(
-    context: &Context<'_>,
-    publish: Publish,
-) -> Result<(Publication, BTreeMap<WriteTag, Record>)> {
+async fn prepare(context: &Context<'_>, publish: Publish) -> Result<(Publication, Vec<Claim>)> {
     let table = context.table(publish.table)?;
+    check_name(&table, "datasource")?;
     let mode = context::mode(publish.mode)?;
     let interval = context::interval(publish.interval.as_deref())?;
     let staged = parse_descriptors(&publish.descriptors)?;
@@ -64,7 +63,9 @@ async fn prepare(
         .unwrap_or_default()
         .to_owned();
 
-    let records = records_of(context, &table, &staged).await?;
+    let mut claims = claims_on(context, &staged);
+    let records = records_of(context, &claims).await?;
+    claims.retain(|it| records.contains_key(&it.tag));
     let mut publication = Publication::new(table, mode, &version, combine_staged(staged, &version));
     publication.replace_intervals = match interval {
         Some(interval) => vec![interval],
@@ -79,7 +80,7 @@ async fn prepare(
             .filter_map(|it| it.source.clone())
             .collect();
     }
-    Ok((publication, records))
+    Ok((publication, claims))
 }
 
 fn parse_descriptors(descriptors: &[String]) -> Result<Vec<DataSegment>> {
@@ -92,10 +93,32 @@ fn parse_descriptors(descriptors: &[String]) -> Result<Vec<DataSegment>> {
     descriptors.iter().zip(1..).map(parse).collect()
 }
 
-/// The writes that staged these.
-pub(crate) fn writes_of(descriptors: &[String]) -> Result<BTreeSet<WriteTag>> {
-    let staged = parse_descriptors(descriptors)?;
-    Ok(staged.iter().filter_map(tag_of).collect())
+/// The writes that staged these descriptors.
+pub(crate) fn writes_of(context: &Context<'_>, descriptors: &[String]) -> Result<Vec<WriteTag>> {
+    let claims = claims_on(context, &parse_descriptors(descriptors)?);
+    Ok(claims.iter().map(|it| it.tag).collect())
+}
+
+/// A claim for each write that may have staged some of these. Its ledger is the one beside the
+/// files, whichever deep storage the options name.
+fn claims_on(context: &Context<'_>, staged: &[DataSegment]) -> Vec<Claim> {
+    let storage = &context.storage;
+    let mut claims = BTreeMap::new();
+    for segment in staged {
+        let location = storage.location_of(&segment.load_spec).ok();
+        let folder = location.and_then(|it| SegmentPlace::datasource_folder(&it));
+        let Some((folder, attempt)) = folder.zip(attempt_of(storage, &segment.load_spec)) else {
+            continue;
+        };
+        let tag = WriteTag::of(attempt);
+        let claim = claims.entry(tag).or_insert_with(|| Claim {
+            ledger: Ledger::beside(storage, &folder),
+            tag,
+            attempts: HashSet::new(),
+        });
+        claim.attempts.insert(attempt);
+    }
+    claims.into_values().collect()
 }
 
 /// What was staged with `--mode overwrite --interval` replaces that interval still.
@@ -154,28 +177,34 @@ async fn check_whole(
     Ok(())
 }
 
-/// Descriptors that another tool made, or that lie in another deep storage, have none.
-async fn records_of(
-    context: &Context<'_>,
-    table: &str,
-    staged: &[DataSegment],
-) -> Result<BTreeMap<WriteTag, Record>> {
-    let ledger = Ledger::new(&context.storage, table)?;
-    let mut tags: Vec<_> = staged.iter().filter_map(tag_of).collect();
-    tags.sort_unstable();
-    tags.dedup();
-    let mut records = BTreeMap::new();
-    for tag in tags {
-        match ledger.get(tag).await? {
-            Some(record) if record.state == State::Abandoned => {
-                return Err(Error::failed(
-                    "`ovate clean --staged` has given up some of these segments; stage them again",
-                ));
-            }
-            record => records.extend(record.map(|record| (tag, record))),
+/// The records of the claimed writes. Segments that another tool made have none.
+async fn records_of(context: &Context<'_>, claims: &[Claim]) -> Result<BTreeMap<WriteTag, Record>> {
+    let reading: Vec<_> = claims.iter().map(|it| record_of(context, it)).collect();
+    let reading = stream::iter(reading).buffered(RECORDS_AT_ONCE);
+    let records: Vec<_> = reading.try_collect().await?;
+    let found = claims.iter().zip(records);
+    Ok(found
+        .filter_map(|(claim, record)| Some((claim.tag, record?)))
+        .collect())
+}
+
+async fn record_of(context: &Context<'_>, claim: &Claim) -> Result<Option<Record>> {
+    let location = claim.ledger.location(claim.tag);
+    let root = context.storage.segment_root();
+    let is_elsewhere = !root.is_ok_and(|root| location.below(&root).is_some());
+    match claim.ledger.get(claim.tag).await {
+        Ok(Some(record)) if record.state == State::Abandoned => Err(Error::failed(
+            "`ovate clean --staged` has given up some of these segments; stage them again",
+        )),
+        // Of another deep storage, the job may be allowed to read only the segments.
+        Err(error) if is_elsewhere && error.kind() != ErrorKind::Transient => {
+            let warning =
+                format!("these segments are published without their write's record: {error}");
+            context.job.warn(warning).await;
+            Ok(None)
         }
+        found => found,
     }
-    Ok(records)
 }
 
 /// A row for a missing file would hide the old data and serve none.
@@ -199,39 +228,64 @@ async fn check_files(context: &Context<'_>, segments: &[DataSegment]) -> Result<
     checks.buffer_unordered(CHECKED_AT_ONCE).try_collect().await
 }
 
-/// A write stays staged until all of its segments are published.
+/// Adds the published rows to the records. It holds the catalog's lock, because `clean` and other
+/// publishers update the same records.
 async fn mark_published(
     context: &Context<'_>,
-    table: &str,
-    records: BTreeMap<WriteTag, Record>,
+    claims: &[Claim],
     rows: &[DataSegment],
 ) -> Result<()> {
-    let ledger = Ledger::new(&context.storage, table)?;
-    let published: HashSet<_> = rows.iter().map(|row| &row.load_spec).collect();
-    for (tag, mut record) in records {
-        if record.state != State::Staged {
-            continue;
-        }
-        let own = rows
-            .iter()
-            .filter(|row| row.is_tombstone() || tag_of(row) == Some(tag));
-        let known: HashSet<_> = record.published.iter().map(DataSegment::id).collect();
-        let new: Vec<_> = own
-            .filter(|row| !known.contains(&row.id()))
-            .cloned()
-            .collect();
-        record.published.extend(new);
-        record
-            .segments
-            .retain(|it| !published.contains(&it.load_spec));
-        if record.segments.is_empty() {
-            record.keep_only_published();
-        }
-        ledger.put(tag, &record).await?;
+    if claims.is_empty() {
+        return Ok(());
     }
-    Ok(())
+    let mut by_write = BTreeMap::<_, Vec<_>>::new();
+    for row in rows {
+        let tag = attempt_of(&context.storage, &row.load_spec).map(WriteTag::of);
+        by_write.entry(tag).or_default().push(row);
+    }
+    let tombstones: Vec<_> = rows.iter().filter(|row| row.is_tombstone()).collect();
+    let mut updates = Vec::new();
+    for claim in claims {
+        let own = by_write.remove(&Some(claim.tag)).unwrap_or_default();
+        updates.push(add_to_record(context, claim, own, &tombstones));
+    }
+    let lock = context.catalog().await?.lock().await?;
+    let updates = stream::iter(updates).buffer_unordered(RECORDS_AT_ONCE);
+    updates.try_collect::<()>().await?;
+    lock.release().await
 }
 
-fn tag_of(segment: &DataSegment) -> Option<WriteTag> {
-    attempt_of(&segment.load_spec).map(WriteTag::of)
+/// A write stays staged until all of its segments are published.
+async fn add_to_record(
+    context: &Context<'_>,
+    claim: &Claim,
+    own: Vec<&DataSegment>,
+    tombstones: &[&DataSegment],
+) -> Result<()> {
+    let Some(mut record) = claim.ledger.get(claim.tag).await? else {
+        return Ok(());
+    };
+    match record.state {
+        State::Staged => {
+            add_new(&mut record.published, &own);
+            add_new(&mut record.published, tombstones);
+            record.segments.retain(|it| {
+                let attempt = attempt_of(&context.storage, &it.load_spec);
+                attempt.is_none_or(|it| !claim.attempts.contains(&it))
+            });
+            if record.segments.is_empty() {
+                record.keep_only_published();
+            }
+        }
+        // `clean` found the rows first, but could not tell which tombstones came with them.
+        State::Published if !tombstones.is_empty() => add_new(&mut record.segments, tombstones),
+        _ => return Ok(()),
+    }
+    claim.ledger.put(claim.tag, &record).await
+}
+
+fn add_new(listed: &mut Vec<DataSegment>, rows: &[&DataSegment]) {
+    let known: HashSet<_> = listed.iter().map(DataSegment::id).collect();
+    let new = rows.iter().filter(|row| !known.contains(&row.id()));
+    listed.extend(new.map(|&row| row.clone()));
 }
