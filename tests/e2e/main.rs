@@ -2,15 +2,18 @@
 //!
 //! They are one test binary, because each link of DataFusion is slow.
 
+mod engine;
 mod events;
 mod harness;
 
 mod catalogs;
+mod cleaning;
 mod cluster;
 mod commands;
 mod corpus;
 mod crashes;
 mod delta;
+mod exactly_once;
 mod files;
 mod json;
 mod modes;
@@ -21,6 +24,8 @@ mod pushdown;
 mod quickstart;
 mod reading;
 mod reindexing;
+mod released;
+mod segment_paths;
 mod sketches;
 mod staging;
 mod storage;

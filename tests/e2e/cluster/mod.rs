@@ -16,6 +16,7 @@ mod mysql;
 mod plugins;
 mod recovery;
 mod relay;
+mod released;
 mod results;
 mod scaling;
 mod security;
