@@ -145,7 +145,7 @@ impl SegmentPlace {
     }
 
     /// Parses a folder that is named `table_start_end_version[_partition]`, as a segment id is.
-    fn in_cache(location: &Location) -> Option<Self> {
+    pub(super) fn in_cache(location: &Location) -> Option<Self> {
         let mut names = location.names().rev().peekable();
         names.next_if(|name| is_index(name));
         let words: Vec<_> = names.next()?.split('_').collect();

@@ -114,7 +114,12 @@ impl Storage {
     /// Of several attempts at one partition, the last complete one counts. Segments in a
     /// folder that has none of Druid's layouts become partitions of one version, for all time.
     pub async fn list_segments(&self, location: &Location) -> Result<Listing> {
-        let stored = self.stored_segments(location).await?;
+        let mut stored = self.stored_segments(location).await?;
+        if stored.is_empty() {
+            for folder in cache_folders(location) {
+                stored.extend(self.stored_segments(&folder).await?);
+            }
+        }
         let (placed, loose): (Vec<_>, Vec<_>) =
             stored.iter().partition(|segment| segment.place.is_some());
         let segments = match (placed.first(), loose.first()) {
@@ -174,6 +179,20 @@ impl Storage {
     }
 }
 
+/// The folders that stand for the datasource's folder `cache/table` in a Historical's cache, where
+/// each segment of every datasource lies at `cache/segment_id`.
+fn cache_folders(datasource: &Location) -> Vec<Location> {
+    let cache = datasource
+        .as_path()
+        .and_then(|path| path.parent()?.read_dir().ok());
+    let entries = cache.into_iter().flatten().flatten();
+    let folders = entries.filter_map(|entry| Location::from_path(entry.path()).ok());
+    let is_wanted = |folder: &Location| {
+        SegmentPlace::in_cache(folder).is_some_and(|it| it.table == datasource.file_name())
+    };
+    folders.filter(is_wanted).collect()
+}
+
 fn latest_attempts(segments: &[&StoredSegment], folder: &Location) -> Result<Vec<ListedSegment>> {
     let mut placed: Vec<_> = segments
         .iter()
@@ -186,7 +205,7 @@ fn latest_attempts(segments: &[&StoredSegment], folder: &Location) -> Result<Vec
     tables.dedup();
     if tables.len() > 1 {
         return Err(Error::usage(format!(
-            "{folder} holds several datasources ({}); name the folder of one",
+            "{folder} holds several datasources ({}); name the folder of one, or add `--table`",
             tables.join(", ")
         )));
     }

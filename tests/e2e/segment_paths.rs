@@ -53,11 +53,19 @@ fn the_newest_version_in_a_historicals_cache_hides_the_others() {
         let stored = Path::new(row["loadSpec"]["path"].as_str().unwrap());
         for file in fs::read_dir(stored).unwrap().flatten() {
             let name = format!("cache/{id}/{}", file.file_name().display());
-            sandbox.file(&name, fs::read(file.path()).unwrap());
+            let bytes = fs::read(file.path()).unwrap();
+            sandbox.file(&name, &bytes);
+            sandbox.file(&name.replace("cache/t_", "shared/t_"), &bytes);
+            sandbox.file(&name.replace("cache/t_", "shared/t_2_"), &bytes);
         }
     }
-    let rows = sandbox.rows(&["read", "cache", "--columns", "id"]);
-    let mut ids: Vec<_> = rows.iter().map(|row| row["id"].as_u64().unwrap()).collect();
-    ids.sort_unstable();
-    assert_eq!(ids, [2, 3]);
+    for source in [&["cache"][..], &["shared", "--table", "t"]] {
+        let rows = sandbox.rows(&[&["read", "--columns", "id"], source].concat());
+        let mut ids: Vec<_> = rows.iter().map(|row| row["id"].as_u64().unwrap()).collect();
+        ids.sort_unstable();
+        assert_eq!(ids, [2, 3]);
+    }
+    sandbox
+        .run(&["read", "shared"])
+        .failed(2, &["several datasources", "--table"]);
 }
