@@ -16,8 +16,9 @@ const STATUS_COLUMN: &str = "used_status_last_updated";
 
 /// The instants whose text sorts as their time does, from 1900 up to 9999.
 const SORTABLE: std::ops::Range<i64> = -2_208_988_800_000..253_370_764_800_000;
-/// Below this sorts the end of eternity, and any other end that is not sortable.
-const FIRST_SORTABLE_YEAR: &str = "1900";
+/// A `LIKE` pattern for a time whose year has four digits. The text of any other, such as
+/// `19940-01-01` or the end of eternity, may sort anywhere.
+const FOUR_DIGIT_YEAR: &str = "____-%";
 /// A row's times may be written with an offset from UTC, which is less than this.
 const DAY: i64 = 24 * 60 * 60 * 1000;
 
@@ -121,17 +122,18 @@ impl Tables {
         let sortable = |millis: i64| SORTABLE.contains(&millis).then(|| format_instant(millis));
         let ends = match sortable(interval.start().saturating_sub(DAY)) {
             Some(from) => vec![
-                (format!(" AND {end} > ?"), Some(from)),
+                (format!(" AND {end} > ?"), Some(from.clone())),
                 (
-                    format!(" AND {end} < ?"),
-                    Some(FIRST_SORTABLE_YEAR.to_owned()),
+                    format!(" AND {end} <= ? AND {end} NOT LIKE '{FOUR_DIGIT_YEAR}'"),
+                    Some(from),
                 ),
             ],
             None => vec![(String::new(), None)],
         };
         let until = sortable(interval.end().saturating_add(DAY));
+        // Some collations ignore a minus, and so sort a year before 0 among the others.
         let starts = match until {
-            Some(_) => " AND start < ?",
+            Some(_) => " AND (start < ? OR start LIKE '-%')",
             None => "",
         };
         let states = [("true", "u"), ("false", "-")];

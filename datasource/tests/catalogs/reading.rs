@@ -54,6 +54,11 @@ async fn finds_exactly_the_overlapping_segments(kind: &str) {
             true,
         ),
         (
+            "long",
+            "2030-06-01T00:00:00.000Z/19940-01-01T00:00:00.000Z",
+            true,
+        ),
+        (
             "distant",
             "55000-01-01T00:00:00.000Z/55001-01-01T00:00:00.000Z",
             true,
@@ -67,7 +72,8 @@ async fn finds_exactly_the_overlapping_segments(kind: &str) {
     for (interval, expected) in [
         (DAY, "ancient day eternity onwards tokyo"),
         ("1000-01-01/1001-01-01", "ancient eternity"),
-        ("2030-01-01/60000-01-01", "distant eternity onwards"),
+        ("2030-01-01/60000-01-01", "distant eternity long onwards"),
+        ("2031-01-01/P1D", "eternity long onwards"),
         ("55000-06-01/P1D", "distant eternity onwards"),
     ] {
         let segments = catalog
