@@ -10,6 +10,7 @@ mod catalogs;
 mod cleaning;
 mod cluster;
 mod commands;
+mod conditions;
 mod corpus;
 mod crashes;
 mod delta;

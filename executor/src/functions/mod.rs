@@ -1,5 +1,6 @@
 //! Druid's SQL functions, for DataFusion.
 
+mod distinct_from;
 mod json;
 mod multi_value;
 mod multi_value_match;
@@ -10,6 +11,9 @@ mod syntax;
 #[cfg(test)]
 mod tests;
 mod time;
+mod time_constants;
+
+use std::sync::Arc;
 
 use datafusion::error::Result;
 use datafusion::execution::FunctionRegistry;
@@ -27,5 +31,6 @@ pub fn register_all(registry: &mut dyn FunctionRegistry) -> Result<()> {
         registry.register_udf(function.into_udf())?;
     }
     multi_value_match::register(registry)?;
+    registry.register_function_rewrite(Arc::new(time_constants::TimeComparisons))?;
     sketch::register(registry)
 }

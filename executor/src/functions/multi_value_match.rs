@@ -147,12 +147,12 @@ impl Rewriter {
     }
 }
 
-fn negate_if(negated: bool, condition: Expr) -> Expr {
+pub(super) fn negate_if(negated: bool, condition: Expr) -> Expr {
     if negated { !condition } else { condition }
 }
 
-/// As a balanced tree, so that a long list does not nest deeply.
-fn any_of(conditions: &[Expr]) -> Option<Expr> {
+/// Joins conditions with OR, as a balanced tree, so that a long list does not nest deeply.
+pub(super) fn any_of(conditions: &[Expr]) -> Option<Expr> {
     match conditions.split_at(conditions.len() / 2) {
         ([], at_most_one) => at_most_one.first().cloned(),
         (left, right) => Some(any_of(left)?.or(any_of(right)?)),

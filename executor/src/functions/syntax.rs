@@ -1,31 +1,36 @@
-//! Parses SQL with Druid's ways to give `JSON_VALUE` a type, which DataFusion does not know.
+//! Parses SQL, and corrects the syntax tree where DataFusion would misread or refuse it.
 //!
-//! The type comes from `RETURNING`, from a cast, or from a place that takes only numbers. It becomes
-//! the call's third argument.
+//! Druid's ways to give `JSON_VALUE` a type are handled here. The type comes from `RETURNING`, from
+//! a cast, or from a place that takes only numbers. It becomes the call's third argument.
 
 use std::convert::Infallible;
 use std::ops::ControlFlow;
 
-use datafusion::common::DFSchema;
+use datafusion::common::{DFSchema, not_impl_err, plan_err};
 use datafusion::error::Result;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr;
-use datafusion::sql::parser::Statement;
+use datafusion::sql::parser::{DFParser, DFParserBuilder, Statement};
 use datafusion::sql::sqlparser::ast::{
     self, ArrayElemTypeDef, BinaryOperator, DataType, Expr, FunctionArg, FunctionArgExpr,
     FunctionArgumentClause, FunctionArgumentList, FunctionArguments, VisitMut,
 };
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::keywords::Keyword;
+use datafusion::sql::sqlparser::parser::ParserError;
 use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
 
-use super::nesting;
+use super::{distinct_from, nesting, time_constants};
 
 /// Parses one statement.
 pub fn parse_statement(state: &SessionState, sql: &str) -> Result<Statement> {
-    nesting::check(sql)?;
-    let dialect = &state.config_options().sql_parser.dialect;
-    let mut statement = state.sql_to_statement(&respell_array_types(sql), dialect)?;
+    let mut statements = parser(state, sql)?.parse_statements()?;
+    if statements.len() > 1 {
+        return not_impl_err!("more than one statement; run a single SQL statement at a time");
+    }
+    let Some(mut statement) = statements.pop_front() else {
+        return plan_err!("the query is empty");
+    };
     rewrite_statement(&mut statement);
     Ok(statement)
 }
@@ -36,11 +41,19 @@ pub fn parse_expression(
     sql: &str,
     schema: &DFSchema,
 ) -> Result<logical_expr::Expr> {
-    nesting::check(sql)?;
-    let dialect = &state.config_options().sql_parser.dialect;
-    let mut parsed = state.sql_to_expr_with_alias(&respell_array_types(sql), dialect)?;
+    let mut parsed = parser(state, sql)?.parse_into_expr()?;
     rewrite_all(&mut parsed.expr);
     state.create_logical_expr_from_sql_expr(parsed, schema)
+}
+
+fn parser(state: &SessionState, sql: &str) -> Result<DFParser<'static>> {
+    nesting::check(sql)?;
+    let sql = respell_array_types(sql);
+    let tokens = Tokenizer::new(&GenericDialect, &sql).tokenize_with_location();
+    let tokens = distinct_from::as_operators(tokens.map_err(ParserError::from)?);
+    DFParserBuilder::new(tokens)
+        .with_recursion_limit(state.config_options().sql_parser.recursion_limit.get())
+        .build()
 }
 
 /// Turns `RETURNING BIGINT ARRAY)` and `AS BIGINT ARRAY)` into `BIGINT[]`, which the parser knows.
@@ -87,12 +100,14 @@ fn rewrite_statement(statement: &mut Statement) {
 
 fn rewrite_all(tree: &mut impl VisitMut) {
     let ControlFlow::Continue(()) = ast::visit_expressions_mut(tree, |expression| {
-        rewrite(expression);
+        distinct_from::restore(expression);
+        time_constants::widen_literal(expression);
+        type_json_value(expression);
         ControlFlow::<Infallible>::Continue(())
     });
 }
 
-fn rewrite(expression: &mut Expr) {
+fn type_json_value(expression: &mut Expr) {
     use BinaryOperator::{Divide, Minus, Multiply, Plus};
     if let Some(list) = arguments(expression, &["JSON_VALUE"])
         && let [FunctionArgumentClause::JsonReturningClause(returning)] = list.clauses.as_slice()
