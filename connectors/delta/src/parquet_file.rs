@@ -4,21 +4,23 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use arrow::datatypes::{DataType, FieldRef, Fields, Schema, SchemaRef, TimeUnit};
+use arrow::datatypes::{DataType, Fields, Schema, SchemaRef};
 use bytes::Bytes;
 use delta_kernel::engine::arrow_utils::{fixup_parquet_read, parquet_read_plan};
 use delta_kernel::engine::{reader_options, writer_options};
 use delta_kernel::schema::SchemaRef as DeltaSchema;
 use ovate_common::{Error, Result};
-use ovate_formats::input::dictionary_columns;
+use ovate_formats::input::{
+    decoding, dictionary_columns, guarded, int96_as_microseconds, read_parquet_footer,
+};
 use ovate_storage::{Location, Storage, block_on, explain};
 use parquet::DecodeResult;
 use parquet::arrow::arrow_reader::ArrowReaderMetadata;
 use parquet::arrow::push_decoder::ParquetPushDecoderBuilder;
 use parquet::arrow::{ArrowWriter, ProjectionMask};
-use parquet::basic::{Compression, Type as PhysicalType};
+use parquet::basic::Compression;
 use parquet::errors::ParquetError;
-use parquet::file::metadata::{PageIndexPolicy, ParquetMetaData, ParquetMetaDataPushDecoder};
+use parquet::file::metadata::ParquetMetaData;
 use parquet::file::properties::WriterProperties;
 
 use crate::engine::from_kernel;
@@ -140,7 +142,9 @@ impl ParquetFile {
             .build()
             .map_err(|error| source.damaged(error))?;
         let mut next = move || loop {
-            match decoder.try_decode().map_err(|it| source.damaged(it))? {
+            let decoded =
+                decoding(|| decoder.try_decode()).map_err(|it| it.at(&source.location))?;
+            match decoded.map_err(|it| source.damaged(it))? {
                 DecodeResult::NeedsData(ranges) => {
                     let data = source.fetch(&ranges)?;
                     decoder
@@ -167,20 +171,13 @@ impl ParquetFile {
 
 impl Source {
     fn footer(&self, size: u64) -> Result<ParquetMetaData> {
-        let decoder = ParquetMetaDataPushDecoder::try_new(size).map_err(|it| self.damaged(it))?;
-        let mut decoder = decoder.with_page_index_policy(PageIndexPolicy::Skip);
-        loop {
-            match decoder.try_decode().map_err(|it| self.damaged(it))? {
-                DecodeResult::NeedsData(ranges) => {
-                    let data = self.fetch(&ranges)?;
-                    decoder
-                        .push_ranges(ranges, data)
-                        .map_err(|it| self.damaged(it))?;
-                }
-                DecodeResult::Data(metadata) => return Ok(metadata),
-                DecodeResult::Finished => return Err(self.damaged("it has no footer")),
-            }
-        }
+        let fetch = |range| {
+            let mut fetched = self.fetch(std::slice::from_ref(&range))?;
+            Ok(fetched.pop().unwrap_or_default())
+        };
+        guarded(&self.location.to_string(), || {
+            read_parquet_footer(size, fetch)
+        })
     }
 
     fn fetch(&self, ranges: &[Range<u64>]) -> Result<Vec<Bytes>> {
@@ -210,17 +207,12 @@ impl Source {
     }
 }
 
-/// Spark's INT96 timestamps would be read as nanoseconds, which wrap around in 2262.
 fn with_arrow_schema(metadata: ParquetMetaData) -> Result<ArrowReaderMetadata, ParquetError> {
     let plain = ArrowReaderMetadata::try_new(Arc::new(metadata), reader_options())?;
-    let leaves = plain.parquet_schema().columns().iter();
-    let mut is_int96 = leaves.map(|leaf| leaf.physical_type() == PhysicalType::INT96);
-    if !is_int96.clone().any(|it| it) {
-        return Ok(plain);
+    match int96_as_microseconds(&plain) {
+        Some(fields) => decoded_as(&plain, fields),
+        None => Ok(plain),
     }
-    let fields = plain.schema().fields().iter();
-    let fields: Fields = fields.map(|it| in_micros(it, &mut is_int96)).collect();
-    decoded_as(&plain, fields)
 }
 
 fn decoded_as(
@@ -229,20 +221,6 @@ fn decoded_as(
 ) -> Result<ArrowReaderMetadata, ParquetError> {
     let options = reader_options().with_schema(Arc::new(Schema::new(fields)));
     ArrowReaderMetadata::try_new(Arc::clone(plain.metadata()), options)
-}
-
-/// `is_int96` has an answer for each leaf, in order.
-fn in_micros(field: &FieldRef, is_int96: &mut dyn Iterator<Item = bool>) -> FieldRef {
-    let data_type = match field.data_type() {
-        DataType::Struct(members) => {
-            DataType::Struct(members.iter().map(|it| in_micros(it, is_int96)).collect())
-        }
-        DataType::List(item) => DataType::List(in_micros(item, is_int96)),
-        DataType::Map(entries, sorted) => DataType::Map(in_micros(entries, is_int96), *sorted),
-        _ if is_int96.next() == Some(true) => DataType::Timestamp(TimeUnit::Microsecond, None),
-        other => other.clone(),
-    };
-    Arc::new(field.as_ref().clone().with_data_type(data_type))
 }
 
 /// A writer into memory.

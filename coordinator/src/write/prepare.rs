@@ -96,6 +96,9 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
             ));
         }
         files.fit_to(&settings.data_schema)?;
+        files
+            .sample_times(&settings.data_schema, &context.storage)
+            .await;
         context.warn_all(&files.warnings).await;
     }
     if let (Rows::Query(query), None) = (&rows, &spec) {

@@ -3,12 +3,12 @@
 use std::collections::{HashMap, HashSet};
 
 use arrow::datatypes::{DataType, FieldRef};
-use chrono::NaiveDate;
 use ovate_common::Result;
 use ovate_segment::time::TimestampFormat;
 use ovate_segment::{DataSchema, DimensionType};
 
 use super::text::TextPart;
+use super::time_units::unit_warning;
 use super::union::Column;
 use super::{InputPlan, Part};
 use crate::output::is_json;
@@ -55,7 +55,7 @@ impl InputPlan {
         self.text_parts()
             .for_each(|part| part.respell_numbers(&numbers));
         match spec.timestamp_spec.format == TimestampFormat::default() {
-            true => self.settle_times(&spec.timestamp_spec.column),
+            true => self.settle_times(&spec.timestamp_spec.column, !spec.infer_types),
             false => Ok(()),
         }
     }
@@ -125,12 +125,15 @@ impl InputPlan {
         })
     }
 
-    fn settle_times(&mut self, name: &str) -> Result<()> {
+    /// `as_druid` says that a spec was given, whose dates are read as Druid reads them.
+    fn settle_times(&mut self, name: &str, as_druid: bool) -> Result<()> {
         let Some(column) = self.union.column_like(name) else {
             return Ok(());
         };
-        self.warnings.extend(unit_warning(column));
-        if let Some(dates) = column.dates.verdict(column.name())? {
+        let first_number = column.first_number.as_deref();
+        self.warnings.extend(first_number.and_then(unit_warning));
+        self.warnings.extend(column.dates.warning(as_druid));
+        if let Some(dates) = column.dates.verdict(column.name(), as_druid)? {
             self.text_parts()
                 .for_each(|part| part.respell_dates(&dates));
         }
@@ -159,19 +162,4 @@ fn field_for(column: &Column, purpose: Use) -> &FieldRef {
     } else {
         &column.natural
     }
-}
-
-/// Druid's `auto` reads any number as milliseconds, which puts these in January 1970.
-fn unit_warning(column: &Column) -> Option<String> {
-    let value = column.first_value.as_deref()?.trim();
-    let is_date = NaiveDate::parse_from_str(value, "%Y%m%d").is_ok();
-    let advice = match value.parse::<f64>().ok()? {
-        25e3..75e3 => "if it is a spreadsheet's count of days, format the cells as dates",
-        19e6..22e6 if is_date => "if it is a date, set `writer.timestampFormat=yyyyMMdd`",
-        5e8..5e9 => "if it is seconds, set `writer.timestampFormat=posix`",
-        _ => return None,
-    };
-    Some(format!(
-        "the timestamp `{value}` is read as milliseconds, so in 1970; {advice}"
-    ))
 }

@@ -1,4 +1,7 @@
-//! The Parquet and Arrow decoders panic on some damaged files. To the user, that is a bad file.
+//! Turns panics into errors, and tells a damaged file from a bug.
+//!
+//! The Parquet and Arrow decoders panic on some damaged files. Only a panic inside [`decoding`] is
+//! blamed on the file. Any other is a bug, and is reported as one.
 
 use std::any::Any;
 use std::cell::Cell;
@@ -8,21 +11,40 @@ use std::sync::Once;
 use ovate_common::{Error, Result};
 
 thread_local! {
-    static IS_GUARDED: Cell<bool> = const { Cell::new(false) };
+    static IS_DECODING: Cell<bool> = const { Cell::new(false) };
 }
 
-/// Does work on a file, turns a panic into an error, and names the file in any error.
+/// Does work on a file, and names the file in any error. A panic becomes an internal error.
 pub fn guarded<T>(name: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
-    silence_guarded_panics();
-    IS_GUARDED.set(true);
-    let outcome = panic::catch_unwind(AssertUnwindSafe(work));
-    IS_GUARDED.set(false);
-    outcome
-        .unwrap_or_else(|cause| Err(damaged(cause.as_ref())))
+    panic::catch_unwind(AssertUnwindSafe(work))
+        .unwrap_or_else(|cause| {
+            Err(Error::failed(format!(
+                "internal error: {}; this is a bug in Ovate, so please report it",
+                panic_message(cause.as_ref())
+            )))
+        })
         .map_err(|error| match is_named(&error.to_string(), name) {
             true => error,
             false => error.at(name),
         })
+}
+
+/// Makes one call of a Parquet or Arrow decoder. The closure should hold no code of Ovate's own.
+///
+/// # Errors
+///
+/// If the decoder panics, nothing is printed and the error says that the file is damaged.
+pub fn decoding<T>(decode: impl FnOnce() -> T) -> Result<T> {
+    silence_decoders();
+    let was_decoding = IS_DECODING.replace(true);
+    let outcome = panic::catch_unwind(AssertUnwindSafe(decode));
+    IS_DECODING.set(was_decoding);
+    outcome.map_err(|cause| {
+        Error::failed(format!(
+            "the file is damaged: {}; copy or export it again",
+            panic_message(cause.as_ref())
+        ))
+    })
 }
 
 /// A folder is named also by a file in it.
@@ -31,24 +53,56 @@ fn is_named(message: &str, name: &str) -> bool {
     rest.is_some_and(|rest| rest.starts_with(": ") || name.ends_with('/'))
 }
 
-/// Every other panic is reported as it was before.
-fn silence_guarded_panics() {
+/// A process has one panic hook. This one passes every other panic to the hook that it replaces.
+fn silence_decoders() {
     static INSTALL: Once = Once::new();
     INSTALL.call_once(|| {
         let report = panic::take_hook();
         panic::set_hook(Box::new(move |panic| {
-            if !IS_GUARDED.get() {
+            if !IS_DECODING.get() {
                 report(panic);
             }
         }));
     });
 }
 
-fn damaged(cause: &(dyn Any + Send)) -> Error {
+fn panic_message(cause: &(dyn Any + Send)) -> &str {
     let text = cause.downcast_ref::<String>().map(String::as_str);
     let text = text.or(cause.downcast_ref::<&str>().copied());
-    Error::failed(format!(
-        "the file is damaged: {}",
-        text.unwrap_or("it cannot be decoded")
-    ))
+    text.unwrap_or("a panic without a message")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn message_of(work: impl FnOnce() -> Result<()>) -> String {
+        guarded("a.parquet", work).unwrap_err().to_string()
+    }
+
+    #[test]
+    fn only_a_decoders_panic_is_blamed_on_the_file() {
+        assert_eq!(
+            message_of(|| decoding(|| panic!("bad page"))),
+            "a.parquet: the file is damaged: bad page; copy or export it again"
+        );
+        let after_decoding = message_of(|| {
+            decoding(|| ())?;
+            panic!("our mistake")
+        });
+        assert_eq!(
+            after_decoding,
+            "a.parquet: internal error: our mistake; this is a bug in Ovate, so please report it"
+        );
+    }
+
+    #[test]
+    fn a_nested_call_leaves_the_outer_one_silenced() {
+        let is_still_decoding = decoding(|| {
+            let inner: Result<()> = decoding(|| panic!("inner"));
+            inner.is_err() && IS_DECODING.get()
+        });
+        assert!(is_still_decoding.unwrap());
+        assert!(!IS_DECODING.get());
+    }
 }

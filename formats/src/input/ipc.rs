@@ -22,7 +22,7 @@ use ovate_storage::Storage;
 use super::detect::ARROW_FILE_MAGIC;
 use super::source::{Reader, Source};
 use super::union::Column;
-use super::{Batches, Part, Piece, ReadRequest, Survey, Surveyor};
+use super::{Batches, Part, Piece, ReadRequest, Survey, Surveyor, decoding};
 
 const CONTINUATION: [u8; 4] = [0xff; 4];
 
@@ -78,13 +78,10 @@ fn next_batch(frames: &mut Frames, decoder: &mut FileDecoder) -> Result<Option<R
         frame.check_unpacked_sizes(&message)?;
         let block = Block::new(0, frame.body_start as i32, message.bodyLength());
         if message.header_type() == MessageHeader::DictionaryBatch {
-            decoder
-                .read_dictionary(&block, &frame.bytes)
-                .map_err(damaged)?;
+            decoding(|| decoder.read_dictionary(&block, &frame.bytes))?.map_err(damaged)?;
         } else {
-            let batch = decoder
-                .read_record_batch(&block, &frame.bytes)
-                .map_err(damaged)?;
+            let batch =
+                decoding(|| decoder.read_record_batch(&block, &frame.bytes))?.map_err(damaged)?;
             return batch.map(Some).ok_or_else(|| damaged("a message is empty"));
         }
     }
@@ -105,7 +102,7 @@ impl Frames {
         let mut frames = Self::Stream(BufReader::new(source.open(storage)?));
         let first = frames.next()?.ok_or_else(no_schema)?;
         let schema = first.message()?.header_as_schema().ok_or_else(no_schema)?;
-        Ok((fb_to_schema(schema), frames))
+        Ok((decoding(|| fb_to_schema(schema))?, frames))
     }
 
     fn open_file(mut file: File) -> Result<(Schema, Self)> {
@@ -124,7 +121,8 @@ impl Frames {
             .flatten()
             .flatten();
         let offsets: Vec<_> = blocks.map(Block::offset).collect();
-        let schema = fb_to_schema(footer.schema().ok_or_else(no_schema)?);
+        let schema = footer.schema().ok_or_else(no_schema)?;
+        let schema = decoding(|| fb_to_schema(schema))?;
         Ok((schema, Self::File(file, offsets.into_iter())))
     }
 

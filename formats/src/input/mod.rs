@@ -16,6 +16,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod text;
+mod time_units;
 mod union;
 
 use std::sync::Arc;
@@ -23,10 +24,10 @@ use std::sync::Arc;
 use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef};
 pub use detect::looks_like_data_file;
-pub use guard::guarded;
+pub use guard::{decoding, guarded};
 use ovate_common::{Error, Result};
 use ovate_storage::{Location, Storage};
-pub use parquet::dictionary_columns;
+pub use parquet::{dictionary_columns, int96_as_microseconds, read_parquet_footer};
 pub use plan::{InputPlan, plan};
 use serde::{Deserialize, Serialize};
 pub use table::{InputTable, TableBatch, TablePlace, table_around};

@@ -27,8 +27,8 @@ pub(super) struct Column {
     /// of mixed kinds.
     pub(super) written: FieldRef,
     pub(super) dictionary_encoded: bool,
-    /// Of a text file.
-    pub(super) first_value: Option<String>,
+    /// The first value in a text file that looks like a number.
+    pub(super) first_number: Option<String>,
     pub(super) dates: DateEvidence,
     /// Why the natural type may surprise.
     pub(super) note: Option<String>,
@@ -48,7 +48,7 @@ impl Column {
                 && !is_json(&field),
             natural: field.clone(),
             written: field,
-            first_value: None,
+            first_number: None,
             dates: DateEvidence::default(),
             note: None,
         }
@@ -154,7 +154,7 @@ fn merge(known: &mut Column, origin: &mut String, column: Column, file: &str) ->
     known.written = widen(&known.written, &column.written).unwrap_or_else(|| natural.clone());
     known.natural = natural;
     known.dictionary_encoded &= column.dictionary_encoded;
-    known.first_value = known.first_value.take().or(column.first_value);
+    known.first_number = known.first_number.take().or(column.first_number);
     known.note = known.note.take().or(column.note);
     Ok(())
 }

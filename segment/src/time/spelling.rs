@@ -19,8 +19,13 @@ pub enum DateOrder {
 
 impl DateOrder {
     /// The order in which alone `text` is a date: `25/03/2024` shows that days come first.
+    ///
+    /// `24-03-01` shows no order, because with dashes the year comes first as often as last.
     pub fn shown_by(text: &str) -> Option<Self> {
         let parts = Parts::scan(text)?;
+        if parts.separator == Some(b'-') && parts.date_with_year_first().is_some() {
+            return None;
+        }
         match [Self::DayFirst, Self::MonthFirst].map(|order| parts.date(Some(order))) {
             [Ok(_), Err(_)] => Some(Self::DayFirst),
             [Err(_), Ok(_)] => Some(Self::MonthFirst),
@@ -70,8 +75,8 @@ struct Parts {
     numbers: [Number; 3],
     number_count: usize,
     named_month: Option<i64>,
-    /// Dots between the numbers put the day before the month, wherever they are used.
-    is_dotted: bool,
+    /// What follows the first number.
+    separator: Option<u8>,
     time: Option<i64>,
     zone: Option<Zone>,
 }
@@ -87,7 +92,9 @@ impl Parts {
                     parts.zone = Some(Zone::Fixed(scanner.offset()?))
                 }
                 b' ' | b',' | b'/' | b'-' | b':' | b'.' | b'_' => {
-                    parts.is_dotted |= next == b'.' && parts.number_count == 1;
+                    if parts.number_count == 1 && next != b' ' {
+                        parts.separator = Some(next);
+                    }
                     scanner.take(next);
                 }
                 // Recent Java and browsers put a narrow no-break space before AM and PM.
@@ -154,6 +161,11 @@ impl Parts {
         Some(())
     }
 
+    fn date_with_year_first(&self) -> Option<Date> {
+        let [year, month, day] = self.numbers;
+        Date::new(year.as_year()?, month.value, day.value)
+    }
+
     fn date(&self, order: Option<DateOrder>) -> Result<Date, Unclear> {
         let date = |year: Number, month, day: Number| Date::new(year.as_year()?, month, day.value);
         let found = match (self.named_month, &self.numbers[..self.number_count]) {
@@ -163,8 +175,10 @@ impl Parts {
             (None, &[first, second, third]) => {
                 let day_first = date(third, second.value, first);
                 let month_first = date(third, first.value, second);
-                let year_first = date(first, second.value, third);
-                match order.or(self.is_dotted.then_some(DateOrder::DayFirst)) {
+                let year_first = self.date_with_year_first();
+                // Dots put the day before the month, wherever they are used.
+                let is_dotted = self.separator == Some(b'.');
+                match order.or(is_dotted.then_some(DateOrder::DayFirst)) {
                     Some(DateOrder::DayFirst) => day_first,
                     Some(DateOrder::MonthFirst) => month_first,
                     None if differ(day_first, month_first) => return Err(Unclear::DayOrMonthFirst),

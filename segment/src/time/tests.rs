@@ -169,6 +169,8 @@ fn auto_says_what_settles_an_ambiguous_date() {
 
     assert_eq!(DateOrder::shown_by("25/03/2024"), Some(DateOrder::DayFirst));
     assert_eq!(DateOrder::shown_by("02/03/2024"), None);
+    assert_eq!(DateOrder::shown_by("24-03-01"), None);
+    assert_eq!(DateOrder::shown_by("24-03-99"), Some(DateOrder::DayFirst));
     let month_first = TimestampFormat::auto_with_order(DateOrder::MonthFirst);
     assert_eq!(
         month_first.parse("02/03/2024").unwrap(),

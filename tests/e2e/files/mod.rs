@@ -1,7 +1,9 @@
 //! Users' files on their way in, and rows on their way out.
 
+mod ambiguous;
 mod bad_rows;
 mod outputs;
+mod parquet;
 mod saved;
 mod types;
 

@@ -135,7 +135,11 @@ fn no_damaged_byte_brings_the_process_down() {
             let mut damaged = bytes.clone();
             damaged[position] ^= 0x7f;
             files = files.and("a", damaged);
-            refused += usize::from(files.try_read("a").is_err());
+            if let Err(error) = files.try_read("a") {
+                let is_our_panic = error.to_string().contains("internal error");
+                assert!(!is_our_panic, "byte {position}: {error}");
+                refused += 1;
+            }
         }
         assert!(refused > 0);
     }

@@ -4,6 +4,7 @@
 //! cut between rows, even ones that hold line breaks. Readers then turn the pieces into batches.
 
 mod builder;
+mod codes;
 mod csv;
 mod dates;
 mod encoding;
@@ -14,6 +15,7 @@ mod profile;
 mod reader;
 mod row;
 mod rows;
+mod stray_quotes;
 mod survey;
 
 use serde::{Deserialize, Serialize};

@@ -5,11 +5,13 @@ use std::sync::Arc;
 use arrow::datatypes::{DataType, Field};
 use ovate_segment::ColumnType;
 
+use super::codes::CodeEvidence;
 use super::dates::DateEvidence;
 use super::json::all_items;
 use super::number::{DecimalMark, Number, parse_boolean};
 use super::row::{Token, Value};
 use crate::input::excerpt;
+use crate::input::time_units::looks_like_number;
 use crate::input::union::Column;
 
 /// A set of kinds of value.
@@ -38,7 +40,7 @@ pub(super) struct Profile {
     items: Option<Kinds>,
     numbers: u64,
     texts: u64,
-    first_value: Option<String>,
+    first_number: Option<String>,
     first_text: Option<Example>,
     /// The first number that the two decimal marks read differently.
     first_marked: Option<Example>,
@@ -47,6 +49,7 @@ pub(super) struct Profile {
     /// The first whole number that a double would round.
     first_inexact: Option<Example>,
     dates: DateEvidence,
+    codes: CodeEvidence,
 }
 
 #[derive(Clone)]
@@ -56,7 +59,7 @@ pub(super) struct Example {
 }
 
 impl Example {
-    fn new(text: &[u8], line: u64) -> Self {
+    pub(super) fn new(text: &[u8], line: u64) -> Self {
         let text = excerpt(text);
         Self { line, text }
     }
@@ -70,6 +73,8 @@ pub(super) struct NumberStyle {
     pub(super) grouping: bool,
     /// If not, a number stays text wherever Druid could parse that text.
     pub(super) parse: bool,
+    /// Whether cells such as `1.10` and `12E3` may be codes. Not if the user asked for numbers.
+    pub(super) may_be_codes: bool,
 }
 
 impl Profile {
@@ -89,8 +94,8 @@ impl Profile {
         if self.texts == 0 && self.first_inexact.is_none() && is_rounded_by_a_double(value.text) {
             self.first_inexact = Some(Example::new(value.text, line));
         }
-        if self.first_value.is_none() {
-            self.first_value = Some(excerpt(value.text));
+        if self.first_number.is_none() && looks_like_number(value.text) {
+            self.first_number = Some(excerpt(value.text));
         }
     }
 
@@ -115,6 +120,7 @@ impl Profile {
             Some(Number::Integer(_)) => self.add_number(INTEGER),
             Some(_) if *comma & TEXT != 0 => {
                 *point |= FLOAT;
+                self.codes.add(text, line);
                 self.numbers += 1;
             }
             _ => self.add_unusual_cell(text, line),
@@ -132,6 +138,9 @@ impl Profile {
         });
         if point & comma & TEXT != 0 {
             return self.add_text(text, line);
+        }
+        if point & FLOAT != 0 {
+            self.codes.add(text.trim_ascii(), line);
         }
         self.has_decimal_comma |= point == TEXT && comma & FLOAT != 0;
         if point != comma && self.first_marked.is_none() {
@@ -188,11 +197,22 @@ impl Profile {
         let doubtful = kinds & GROUPING != 0 && !style.grouping;
         let druid_parses =
             kinds & GROUPING == 0 && (style.mark == DecimalMark::Point || kinds & FLOAT == 0);
-        let natural = match self.items.is_some() || doubtful || (druid_parses && !style.parse) {
+        let mut natural = match self.items.is_some() || doubtful || (druid_parses && !style.parse) {
             true => written.clone(),
             false => scalar_type(kinds & !GROUPING),
         };
+        let may_be_codes = style.may_be_codes && natural == DataType::Float64;
         let note = match &self.first_marked {
+            _ if may_be_codes => match self.codes.code() {
+                Some(example) => {
+                    natural = DataType::Utf8;
+                    let advice = "if that is a number, set `input.parseNumbers=true`";
+                    Some(text_note(name, example, advice))
+                }
+                // Under a decimal comma, a point separates thousands.
+                None if style.mark == DecimalMark::Comma => None,
+                None => self.codes.warning(name),
+            },
             _ if natural != DataType::Utf8 || !style.parse => None,
             Some(example) if self.texts == 0 && kinds & (TEXT | GROUPING) != 0 => {
                 let mark = if kinds & TEXT == 0 {
@@ -232,7 +252,7 @@ impl Profile {
         self.into_column(natural, written, note.filter(|_| kinds & NESTED == 0))
     }
 
-    /// Says why a column that is mostly numbers is text. Codes such as `08001` need no excuse.
+    /// Says why a column that is mostly numbers is text. Codes such as `08001` get no note.
     fn stray_note(&self, name: &str, advice: &str) -> Option<String> {
         let example = self.first_text.as_ref()?;
         let is_code = example.text.starts_with('0') && example.text.parse::<u128>().is_ok();
@@ -254,9 +274,9 @@ impl Profile {
             natural: Arc::new(natural),
             written: Arc::new(written),
             dictionary_encoded: false,
-            first_value: self.first_value,
+            first_number: self.first_number,
             dates: self.dates,
-            note: note.or(rounding),
+            note: rounding.or(note),
         }
     }
 }

@@ -38,6 +38,7 @@ pub(super) struct Position {
 /// A row, or the text that should have been one.
 pub(super) struct Found<'a> {
     pub(super) start: Position,
+    pub(super) last_line: u64,
     pub(super) text: &'a [u8],
     pub(super) row: Result<&'a Row, String>,
 }
@@ -114,7 +115,13 @@ impl Rows {
                 outcome = Err("not UTF-8; repair it, or name the file's `input.encoding`".into());
             }
             let row = outcome.map(|()| &self.row);
-            return Ok(Some(Found { start, text, row }));
+            let has_line_end = matches!(text, [.., b'\n' | b'\r']);
+            return Ok(Some(Found {
+                start,
+                last_line: self.position.line - u64::from(has_line_end),
+                text,
+                row,
+            }));
         }
     }
 
@@ -174,7 +181,10 @@ mod tests {
         let mut rows = Rows::new(reader, start, syntax, &["a".into(), "b".into()]);
         rows.window_bytes = window_bytes;
         let mut seen = Vec::new();
-        while let Some(Found { start, text, row }) = rows.next().unwrap() {
+        while let Some(Found {
+            start, text, row, ..
+        }) = rows.next().unwrap()
+        {
             let values = row.map(|row| row.values(text).map(|value| value.text.to_vec()));
             let values = values.map(|all| all.map(|v| String::from_utf8(v).unwrap()).collect());
             seen.push((start.line, values.ok()));

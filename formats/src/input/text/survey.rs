@@ -12,6 +12,7 @@ use super::number::DecimalMark;
 use super::profile::{NumberStyle, Profile};
 use super::row::{UTF8_BOM, count_line_ends, line_length};
 use super::rows::{Parser, Position, Rows, Syntax};
+use super::stray_quotes::StrayQuotes;
 use super::{TextLayout, TextPart};
 use crate::input::detect::Format;
 use crate::input::union::Column;
@@ -29,6 +30,7 @@ pub(in crate::input) fn survey(file: &Surveyor, format: Format, head: &[u8]) -> 
             format,
             encoding,
             give_up_unless_utf8,
+            ignore_quotes: false,
         }
         .survey()
     };
@@ -50,6 +52,8 @@ struct TextSurveyor<'a> {
     format: Format,
     encoding: &'static Encoding,
     give_up_unless_utf8: bool,
+    /// Whether an earlier pass found that quotes are plain text.
+    ignore_quotes: bool,
 }
 
 /// The top of a file, up to its first row.
@@ -67,6 +71,7 @@ struct Tally {
     cuts: Vec<(Position, u64)>,
     /// The first line with bytes that its encoding has no letter for.
     undecoded_line: Option<u64>,
+    stray_quotes: StrayQuotes,
 }
 
 impl TextSurveyor<'_> {
@@ -92,10 +97,21 @@ impl TextSurveyor<'_> {
             mut profiles,
             cuts,
             undecoded_line,
-        }) = self.tally(&mut rows, &syntax)?
+            stray_quotes,
+        }) = self.tally(&mut rows, &syntax, columns.len())?
         else {
             return Ok(None);
         };
+        if let (Some(finding), Syntax::Delimited(dialect)) = (stray_quotes.finding(), &syntax) {
+            // Many programs that write tabs know no quoting. Those that write CSV do.
+            if dialect.delimiter == b"\t" && !self.file.options.quotes_stated {
+                return self.survey_ignoring_quotes(&finding);
+            }
+            warnings.push(format!(
+                "{finding}; they are read as one row, and `input.quote=false` reads quotes as \
+                 plain text"
+            ));
+        }
         warnings.extend(undecoded_line.map(|line| {
             format!(
                 "line {line} has `\u{fffd}`, which stands for bytes that are not {}; check \
@@ -141,6 +157,20 @@ impl TextSurveyor<'_> {
         }))
     }
 
+    fn survey_ignoring_quotes(&self, finding: &str) -> Result<Option<Survey>> {
+        let again = Self {
+            ignore_quotes: true,
+            ..*self
+        };
+        Ok(again.survey()?.map(|mut survey| {
+            survey.warnings.push(format!(
+                "{finding}; quotes are read as plain text, and `input.quote=true` reads those \
+                 lines as one row"
+            ));
+            survey
+        }))
+    }
+
     fn opening(&self, sample: &[u8]) -> Result<Opening> {
         let text = sample.strip_prefix(UTF8_BOM).unwrap_or(sample);
         let start_after = |length: usize| Position {
@@ -156,7 +186,8 @@ impl TextSurveyor<'_> {
             });
         }
         let whole = (sample.len() as u64) < SAMPLE_BYTES;
-        let heading = read_heading(text, whole, &self.file.options)?;
+        let mut heading = read_heading(text, whole, &self.file.options)?;
+        heading.dialect.quotes &= !self.ignore_quotes;
         Ok(Opening {
             syntax: Syntax::Delimited(heading.dialect),
             columns: heading.columns,
@@ -165,14 +196,21 @@ impl TextSurveyor<'_> {
         })
     }
 
-    fn tally(&self, rows: &mut Rows, syntax: &Syntax) -> Result<Option<Tally>> {
+    fn tally(&self, rows: &mut Rows, syntax: &Syntax, width: usize) -> Result<Option<Tally>> {
         let piece_bytes = match is_seekable(&self.file.source, self.encoding) {
             true => self.file.source.size.div_ceil(self.file.pieces),
             false => u64::MAX,
         };
         let (mut profiles, mut first_bad, mut undecoded_line) = (Vec::new(), None, None);
         let (mut cuts, mut start, mut count) = (Vec::new(), rows.position, 0);
+        let mut stray_quotes = StrayQuotes::default();
         while let Some(found) = rows.next()? {
+            if found.last_line > found.start.line
+                && let Syntax::Delimited(dialect) = syntax
+            {
+                let lines = found.start.line..=found.last_line;
+                stray_quotes.add(found.text, lines, &dialect.delimiter, width);
+            }
             let row = match found.row {
                 Ok(row) => row,
                 Err(_) if self.give_up_unless_utf8 && std::str::from_utf8(found.text).is_err() => {
@@ -215,6 +253,7 @@ impl TextSurveyor<'_> {
             profiles,
             cuts,
             undecoded_line,
+            stray_quotes,
         }))
     }
 
@@ -235,6 +274,7 @@ impl TextSurveyor<'_> {
             grouping: options.decimal_mark.is_some()
                 || profiles.iter().any(|profile| profile.proves_grouping(mark)),
             parse: options.parse_numbers,
+            may_be_codes: !options.parse_numbers_stated,
         };
         let mut columns = Vec::new();
         for (index, (name, profile)) in names.iter_mut().zip(profiles).enumerate() {

@@ -1,10 +1,17 @@
 //! Parquet files, split between row groups, and inside them when there are too few.
 
+mod footer;
+mod int96;
+mod thrift;
+
+use std::fs::File;
 use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::{DataType, Field, FieldRef, Fields, Schema};
+pub use footer::read_parquet_footer;
+pub use int96::int96_as_microseconds;
 use ovate_common::{Error, Result};
 use ovate_segment::ColumnType;
 use ovate_storage::Storage;
@@ -15,17 +22,14 @@ use parquet::arrow::arrow_reader::{
 };
 use parquet::arrow::push_decoder::{ParquetPushDecoder, ParquetPushDecoderBuilder};
 use parquet::basic::{ConvertedType, Encoding, LogicalType};
-use parquet::file::metadata::{
-    ColumnChunkMetaData, PageIndexPolicy, ParquetMetaData, ParquetMetaDataPushDecoder,
-    ParquetMetaDataReader,
-};
+use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData};
+use parquet::file::reader::{ChunkReader, Length};
 use serde::{Deserialize, Serialize};
 
 use super::source::Source;
 use super::union::{Column, UUID_EXTENSION};
-use super::{Batches, Part, Piece, ReadRequest, Survey, Surveyor};
-use crate::output::from_parquet;
-use crate::output::plain_field;
+use super::{Batches, Part, Piece, ReadRequest, Survey, Surveyor, decoding};
+use crate::output::{from_parquet, plain_field};
 
 /// Some of a file's rows, counted from its first.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -96,10 +100,8 @@ impl ParquetPart {
         if source.is_fetched() {
             let metadata = as_requested(fetch_metadata(source, storage)?, request)?;
             let builder = ParquetPushDecoderBuilder::new_with_metadata(metadata);
-            let mut decoder = self
-                .select(builder, request)?
-                .build()
-                .map_err(from_parquet)?;
+            let builder = self.select(builder, request)?;
+            let mut decoder = decoding(|| builder.build())?.map_err(from_parquet)?;
             let (source, storage) = (source.clone(), storage.clone());
             let next = move || fetch_batch(&mut decoder, &source, &storage).transpose();
             return Ok(Box::new(std::iter::from_fn(next)));
@@ -107,11 +109,11 @@ impl ParquetPart {
         let file = source.seekable(storage)?;
         let metadata = as_requested(read_metadata(&file)?, request)?;
         let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata);
-        let reader = self
-            .select(builder, request)?
-            .build()
-            .map_err(from_parquet)?;
-        Ok(Box::new(reader.map(|batch| Ok(batch?))))
+        let builder = self.select(builder, request)?;
+        let mut reader = decoding(|| builder.build())?.map_err(from_parquet)?;
+        let mut next =
+            move || -> Result<Option<RecordBatch>> { Ok(decoding(|| reader.next())?.transpose()?) };
+        Ok(Box::new(std::iter::from_fn(move || next().transpose())))
     }
 
     fn select<T>(
@@ -141,27 +143,18 @@ impl ParquetPart {
     }
 }
 
-fn read_metadata(file: &std::fs::File) -> Result<ArrowReaderMetadata> {
-    with_arrow_schema(
-        ParquetMetaDataReader::new()
-            .parse_and_finish(file)
-            .map_err(unreadable)?,
-    )
+fn read_metadata(file: &File) -> Result<ArrowReaderMetadata> {
+    with_arrow_schema(read_parquet_footer(file.len(), |range| {
+        let length = (range.end - range.start) as usize;
+        file.get_bytes(range.start, length).map_err(from_parquet)
+    })?)
 }
 
 fn fetch_metadata(source: &Source, storage: &Storage) -> Result<ArrowReaderMetadata> {
-    let decoder = ParquetMetaDataPushDecoder::try_new(source.size).map_err(unreadable)?;
-    let mut decoder = decoder.with_page_index_policy(PageIndexPolicy::Skip);
-    loop {
-        match decoder.try_decode().map_err(unreadable)? {
-            DecodeResult::NeedsData(ranges) => {
-                let data = source.fetch(&ranges, storage)?;
-                decoder.push_ranges(ranges, data).map_err(from_parquet)?;
-            }
-            DecodeResult::Data(metadata) => return with_arrow_schema(metadata),
-            DecodeResult::Finished => return Err(Error::failed("it has no Parquet footer")),
-        }
-    }
+    with_arrow_schema(read_parquet_footer(source.size, |range| {
+        let mut fetched = source.fetch(std::slice::from_ref(&range), storage)?;
+        Ok(fetched.pop().unwrap_or_default())
+    })?)
 }
 
 fn fetch_batch(
@@ -170,7 +163,7 @@ fn fetch_batch(
     storage: &Storage,
 ) -> Result<Option<RecordBatch>> {
     loop {
-        match decoder.try_decode().map_err(from_parquet)? {
+        match decoding(|| decoder.try_decode())?.map_err(from_parquet)? {
             DecodeResult::NeedsData(ranges) => {
                 let data = source.fetch(&ranges, storage)?;
                 decoder.push_ranges(ranges, data).map_err(from_parquet)?;
@@ -182,14 +175,20 @@ fn fetch_batch(
 }
 
 fn with_arrow_schema(metadata: ParquetMetaData) -> Result<ArrowReaderMetadata> {
-    ArrowReaderMetadata::try_new(Arc::new(metadata), ArrowReaderOptions::new())
-        .map_err(from_parquet)
+    let (metadata, options) = (Arc::new(metadata), ArrowReaderOptions::new());
+    let metadata =
+        decoding(|| ArrowReaderMetadata::try_new(metadata, options))?.map_err(from_parquet)?;
+    match int96_as_microseconds(&metadata) {
+        Some(fields) => decoded_as(&metadata, fields),
+        None => Ok(metadata),
+    }
 }
 
-fn unreadable(error: parquet::errors::ParquetError) -> Error {
-    Error::failed(format!(
-        "cannot read its footer ({error}); is the file cut short?"
-    ))
+fn decoded_as(metadata: &ArrowReaderMetadata, fields: Fields) -> Result<ArrowReaderMetadata> {
+    let schema = Schema::new_with_metadata(fields, metadata.schema().metadata().clone());
+    let options = ArrowReaderOptions::new().with_schema(Arc::new(schema));
+    let footer = Arc::clone(metadata.metadata());
+    decoding(|| ArrowReaderMetadata::try_new(footer, options))?.map_err(from_parquet)
 }
 
 /// The file's fields, with what only Parquet's own types say: JSON, enums and UUIDs.
@@ -235,9 +234,7 @@ fn as_requested(
             _ => field,
         }
     });
-    let schema = Arc::new(Schema::new(fields.collect::<Fields>()));
-    let options = ArrowReaderOptions::new().with_schema(schema);
-    ArrowReaderMetadata::try_new(metadata.metadata().clone(), options).map_err(from_parquet)
+    decoded_as(&metadata, fields.collect())
 }
 
 /// For each row group, the number of rows up to its end.
