@@ -4,20 +4,26 @@ use std::ffi::OsString;
 use std::process::ExitCode;
 use std::sync::Arc;
 
+use ovate_common::Result;
+use ovate_common::provider::BlockingAdapter;
 use ovate_coordinator::CoordinatorPlugins;
 use ovate_executor::ExecutorPlugins;
 use ovate_segment::{Aggregator, ComplexType};
 
-use crate::plugin::{ConfigProvider, DeepStorage, MetadataConnector, ShardType};
+use crate::plugin::{
+    AsyncConfigProvider, ConfigProvider, DeepStorage, MetadataConnector, ShardType,
+};
 
-/// The `ovate` program. A plugin replaces any built-in one of the same name.
+/// The `ovate` program.
+///
+/// Plugin names match in any letter case, and a plugin replaces any earlier one of the same name.
 #[must_use]
 pub struct Ovate {
     pub(crate) coordinator: CoordinatorPlugins,
     pub(crate) executor: ExecutorPlugins,
 }
 
-/// The processes that hold a plugin. A job in one process plays both parts.
+/// The processes that hold a plugin. A job that runs in one process uses the plugins of both sides.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Side {
@@ -68,8 +74,22 @@ impl Ovate {
         self
     }
 
+    /// Adds a source of secrets that is written as async code. Sides and names work as in
+    /// [`config_provider`](Self::config_provider).
+    pub fn async_config_provider(
+        self,
+        side: Side,
+        name: &str,
+        provider: impl AsyncConfigProvider + 'static,
+    ) -> Self {
+        self.config_provider(side, name, BlockingAdapter(provider))
+    }
+
     /// Adds a store. Executors read and write there. The coordinator needs it only to list,
     /// to infer a schema and to clean up.
+    ///
+    /// Every command fails if two stores claim one URL scheme or load spec type. To take those of a
+    /// built-in store, register under its name, such as `s3` or `local`.
     pub fn deep_storage(
         mut self,
         side: Side,
@@ -125,6 +145,12 @@ impl Ovate {
     /// process's threads and signals, so a process calls it once.
     pub fn run_with(self, arguments: impl IntoIterator<Item = impl Into<OsString>>) -> ExitCode {
         crate::cli::main(self, arguments.into_iter().map(Into::into))
+    }
+
+    /// Fails if the plugins of either side conflict.
+    pub(crate) fn check(&self) -> Result<()> {
+        self.coordinator.storages.check_claims()?;
+        self.executor.storages.check_claims()
     }
 }
 

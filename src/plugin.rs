@@ -2,7 +2,7 @@
 
 pub use async_trait::async_trait;
 pub use ovate_common::options::Options;
-pub use ovate_common::provider::ConfigProvider;
+pub use ovate_common::provider::{AsyncConfigProvider, ConfigProvider};
 pub use ovate_common::{Error, ErrorKind, Result};
 pub use ovate_datasource::catalog::{
     Connection, DatabaseError, DatabaseErrorKind, DatabaseResult, Dialect, MetadataConnector,

@@ -9,10 +9,10 @@ mod event;
 mod mode;
 pub mod options;
 pub mod provider;
-mod registry;
+pub mod runtime;
 pub mod text;
 
 pub use error::{Error, ErrorKind, Result, nearest};
 pub use event::{Event, Summary};
 pub use mode::Mode;
-pub use registry::Registry;
+pub use ovate_segment::registry::{Registry, same_name};

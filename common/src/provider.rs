@@ -5,16 +5,37 @@
 
 use std::sync::Arc;
 
+use async_trait::async_trait;
 use serde_json::{Map, Value};
 
-use crate::{Error, Registry, Result};
+use crate::{Error, Registry, Result, runtime};
 
-/// A plugin that finds secrets.
+/// A plugin that looks up secrets. It may block; for async code, see [`AsyncConfigProvider`].
 pub trait ConfigProvider: Send + Sync {
-    /// The secret called `key`, such as `password`, according to the JSON object `spec`.
+    /// Returns the secret called `key`, such as `password`, that the JSON object `spec` refers to.
     ///
     /// An error must not quote the secret.
     fn resolve(&self, spec: &Map<String, Value>, key: &str) -> Result<String>;
+}
+
+/// A plugin that looks up secrets with async code, such as the client of a secrets manager.
+///
+/// It runs on a tokio runtime that has I/O and timers, and that lasts as long as the process.
+#[async_trait]
+pub trait AsyncConfigProvider: Send + Sync {
+    /// Returns the secret called `key`, such as `password`, that the JSON object `spec` refers to.
+    ///
+    /// An error must not quote the secret.
+    async fn resolve(&self, spec: &Map<String, Value>, key: &str) -> Result<String>;
+}
+
+/// Adapts an [`AsyncConfigProvider`] to [`ConfigProvider`], by waiting for it.
+pub struct BlockingAdapter<P>(pub P);
+
+impl<P: AsyncConfigProvider> ConfigProvider for BlockingAdapter<P> {
+    fn resolve(&self, spec: &Map<String, Value>, key: &str) -> Result<String> {
+        runtime::block_on(self.0.resolve(spec, key))
+    }
 }
 
 /// The config providers that this process holds.
@@ -22,7 +43,7 @@ pub trait ConfigProvider: Send + Sync {
 pub struct ConfigProviders(Registry<dyn ConfigProvider>);
 
 impl ConfigProviders {
-    /// Druid's own: `default`, `mapString` and `environment`.
+    /// Returns Druid's own providers: `default`, `mapString` and `environment`.
     pub fn builtin() -> Self {
         let mut providers = Self(Registry::new("config provider"));
         providers.register("default", Arc::new(Inline));
@@ -36,17 +57,21 @@ impl ConfigProviders {
         self.0.register(name, provider);
     }
 
-    /// The registered names.
+    /// Returns the registered names.
     pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.0.iter().map(|(name, _)| name)
+        self.0.names()
     }
 
-    /// The secret that an option's `value` stands for. `key` picks it from a provider's map.
+    /// Returns the secret that an option's `value` stands for. `key` picks it from a provider's
+    /// map.
+    ///
+    /// This waits for the provider. Other async tasks keep running meanwhile.
     pub fn resolve(&self, value: &str, key: &str) -> Result<String> {
-        match parse(value) {
-            Some((name, spec)) => self.0.get(&name)?.resolve(&spec, key),
-            None => Ok(value.to_owned()),
-        }
+        let Some((name, spec)) = parse(value) else {
+            return Ok(value.to_owned());
+        };
+        let provider = self.0.get(&name)?;
+        runtime::block_in_place(|| provider.resolve(&spec, key))
     }
 }
 
@@ -56,7 +81,7 @@ impl Default for ConfigProviders {
     }
 }
 
-/// The provider that `value` calls for, or `None` if it is the secret itself.
+/// Returns the name of the provider that `value` refers to, or `None` if it is the secret itself.
 pub fn provider_name(value: &str) -> Option<String> {
     parse(value).map(|(name, _)| name)
 }
@@ -72,7 +97,7 @@ fn parse(value: &str) -> Option<(String, Map<String, Value>)> {
     Some((name.to_owned(), spec))
 }
 
-/// Druid's two kinds of provider differ in shape: one has a field, the other a map.
+/// Reads `field` of a password provider, or the entry `key` in `map` of a dynamic config provider.
 fn field_or_entry<'a>(
     spec: &'a Map<String, Value>,
     field: &str,
@@ -130,6 +155,38 @@ mod tests {
         ] {
             assert_eq!(resolve(value).unwrap(), "ovate-common", "{value}");
         }
+    }
+
+    #[test]
+    fn a_name_in_another_letter_case_replaces_a_provider() {
+        let mut providers = ConfigProviders::builtin();
+        providers.register("ENVIRONMENT", Arc::new(Inline));
+        let names = Vec::from_iter(providers.names());
+        assert_eq!(names, ["default", "environment", "mapString"]);
+        for name in ["environment", "Environment"] {
+            let value = format!(r#"{{"type":"{name}","password":"inline"}}"#);
+            assert_eq!(providers.resolve(&value, "password").unwrap(), "inline");
+        }
+    }
+
+    /// Answers only after a task on the caller's runtime has run.
+    struct WaitsForTask(tokio::runtime::Handle);
+
+    #[async_trait]
+    impl AsyncConfigProvider for WaitsForTask {
+        async fn resolve(&self, _: &Map<String, Value>, key: &str) -> Result<String> {
+            let secret = format!("the {key}");
+            Ok(self.0.spawn(async { secret }).await?)
+        }
+    }
+
+    #[tokio::test(flavor = "multi_thread", worker_threads = 1)]
+    async fn a_waiting_provider_leaves_the_only_async_thread_free() {
+        let mut providers = ConfigProviders::builtin();
+        let provider = WaitsForTask(tokio::runtime::Handle::current());
+        providers.register("vault", Arc::new(BlockingAdapter(provider)));
+        let task = tokio::spawn(async move { providers.resolve(r#"{"type":"vault"}"#, "token") });
+        assert_eq!(task.await.unwrap().unwrap(), "the token");
     }
 
     #[test]

@@ -9,7 +9,7 @@ use datafusion::execution::{SendableRecordBatchStream, SessionStateBuilder};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::{SessionConfig, SessionContext};
 use ovate_common::options::Options;
-use ovate_common::{Error, Event, Mode, Result};
+use ovate_common::{Error, Event, Mode, Result, same_name};
 use ovate_datasource::catalog::Catalog;
 use ovate_executor::operators::Operation;
 use ovate_executor::{Inventory, OperatorExec, Worker, from_datafusion, functions, records};
@@ -121,7 +121,8 @@ impl<'a> Context<'a> {
                 &self.options,
                 warehouse,
                 &plugins.providers,
-            )?;
+            )?
+            .sharing(&self.engine.catalog_pools);
             self.warn_all(catalog.warnings()).await;
             Ok(match self.engine.backend.waits_for_catalog() {
                 true => catalog.patient(),
@@ -143,8 +144,11 @@ impl<'a> Context<'a> {
                     .plugins
                     .providers
                     .names()
-                    .any(|it| it == provider)
-                    || executors.iter().any(|it| it.providers.contains(&provider));
+                    .any(|it| same_name(it, &provider))
+                    || executors
+                        .iter()
+                        .flat_map(|it| &it.providers)
+                        .any(|it| same_name(it, &provider));
                 if is_provider || !key.starts_with("plugin.") {
                     Plugin::ConfigProvider.require(&provider, &executors)?;
                 }

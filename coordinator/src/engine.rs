@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use ovate_common::options::Options;
 use ovate_common::{Error, Event, Result};
+use ovate_datasource::catalog::CatalogPools;
 use ovate_mysql::Pools;
 use ovate_proto::step::Command;
 use ovate_proto::{Commit, Step};
@@ -29,6 +30,7 @@ pub struct Engine {
     pub(crate) options: Options,
     pub(crate) warehouse: PathBuf,
     pub(crate) backend: Arc<dyn Backend>,
+    pub(crate) catalog_pools: CatalogPools,
     pub(crate) database_pools: Pools,
 }
 
@@ -46,6 +48,7 @@ impl Engine {
             options,
             warehouse,
             backend,
+            catalog_pools: CatalogPools::default(),
             database_pools: Pools::of_coordinator(),
         }
     }

@@ -90,7 +90,7 @@ impl JobContext {
     ) -> Result<T> {
         tokio::select! {
             biased;
-            () = self.cancel.cancelled() => Err(Error::failed("the job was cancelled")),
+            () = self.cancel.cancelled() => Err(Error::cancelled("the job was cancelled")),
             outcome = work => outcome,
         }
     }

@@ -1,6 +1,6 @@
 //! Refuses a job, before it starts, if a process lacks a plugin that the job needs.
 
-use ovate_common::{Error, Result, nearest};
+use ovate_common::{Error, Result, nearest, same_name};
 use ovate_executor::Inventory;
 
 /// A kind of plugin that executors hold.
@@ -14,8 +14,8 @@ pub(crate) enum Plugin {
 }
 
 impl Plugin {
-    /// What it is called, and the method that registers it.
-    fn words(self) -> (&'static str, &'static str) {
+    /// Returns this kind's name in messages, and the method of `Ovate` that registers it.
+    fn name_and_method(self) -> (&'static str, &'static str) {
         match self {
             Self::Aggregator => ("aggregator", "aggregator"),
             Self::ComplexType => ("complex type", "complex_type"),
@@ -40,7 +40,7 @@ impl Plugin {
     pub(crate) fn require(self, name: &str, executors: &[Inventory]) -> Result<()> {
         for executor in executors {
             let held = self.held(executor);
-            if !held.iter().any(|it| it.eq_ignore_ascii_case(name)) {
+            if !held.iter().any(|it| same_name(it, name)) {
                 return Err(self.missing(name, &executor.process, nearest(name, held)));
             }
         }
@@ -48,7 +48,7 @@ impl Plugin {
     }
 
     pub(crate) fn missing(self, name: &str, process: &str, near: Option<&str>) -> Error {
-        let (kind, method) = self.words();
+        let (kind, method) = self.name_and_method();
         let guess = near.map_or(String::new(), |near| format!(" (did you mean `{near}`?)"));
         Error::failed(format!(
             "{process} has no {kind} named `{name}`{guess}; register it with `Ovate::{method}` \

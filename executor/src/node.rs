@@ -138,9 +138,15 @@ impl ExecutionPlan for OperatorExec {
         partition: usize,
         context: Arc<TaskContext>,
     ) -> PlanResult<SendableRecordBatchStream> {
-        let input = Input::new(self.input.execute(partition, context)?);
+        let input = Input::new(self.input.execute(partition, Arc::clone(&context))?);
         let mut stream = RecordBatchReceiverStream::builder(self.schema(), 1);
-        let task = Task::new(&self.worker, &self.options, stream.tx(), &self.bytes_done);
+        let task = Task::new(
+            &self.worker,
+            &context.session_id(),
+            &self.options,
+            stream.tx(),
+            &self.bytes_done,
+        );
         let operation = Arc::clone(&self.operation);
         stream.spawn(async move {
             let outcome = operation.operator().run(input, &task).await;

@@ -1,4 +1,4 @@
-//! What one run of an operator has to work with.
+//! The input, output and storage of one run of an operator.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -67,13 +67,14 @@ pub(crate) struct Task {
 impl Task {
     pub(crate) fn new(
         worker: &Arc<Worker>,
+        session: &str,
         options: &Options,
         output: Sender<PlanResult<RecordBatch>>,
         bytes_done: &Arc<AtomicU64>,
     ) -> Self {
         Self {
             worker: Arc::clone(worker),
-            storage: worker.storage(options),
+            storage: worker.task_storage(session, options),
             output,
             bytes_done: Arc::clone(bytes_done),
             _running: worker.tasks.token(),
@@ -108,7 +109,7 @@ impl Task {
         self.worker.compute(open).await
     }
 
-    /// The next item of a blocking iterator.
+    /// Returns the next item of a blocking iterator, computed on one of the worker's threads.
     pub(crate) async fn pull<T, E: Into<Error>>(
         &self,
         items: &mut impl Iterator<Item = Result<T, E>>,

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use ovate_common::options::Options;
 use ovate_common::{Error, Result};
 use ovate_mysql::Pools;
-use ovate_storage::{Location, Storage};
+use ovate_storage::{Location, Storage, StoragePool};
 use tokio::sync::Semaphore;
 use tokio_util::task::TaskTracker;
 
@@ -53,25 +53,26 @@ fn machine_memory() -> Option<u64> {
     limits.into_iter().flatten().min()
 }
 
-/// The executor's side of a process.
+/// The state that all tasks of a process share.
 pub struct Worker {
     plugins: ExecutorPlugins,
     options: Options,
+    storages: StoragePool,
     limits: Limits,
     /// Whether tasks check that a plan's local paths exist on this machine.
     checks_local_paths: bool,
     threads: Semaphore,
     /// Has a token for each running task.
     pub(crate) tasks: TaskTracker,
-    /// Has a token for each holder of rows for segments.
+    /// Has a token for each writer that buffers rows for segments.
     pub(crate) writers: TaskTracker,
     pub(crate) database_pools: Pools,
 }
 
 impl Worker {
-    /// A job's options win over the process's own `options`.
+    /// Creates the worker for jobs that run in this process. A job's options win over `options`.
     pub fn new(plugins: ExecutorPlugins, options: Options, limits: Limits) -> Arc<Self> {
-        Arc::new(Self::alone(plugins, options, limits))
+        Arc::new(Self::build(plugins, options, limits))
     }
 
     /// A worker for plans from another process, whose local paths it checks before using them.
@@ -82,16 +83,17 @@ impl Worker {
     ) -> Arc<Self> {
         Arc::new(Self {
             checks_local_paths: true,
-            ..Self::alone(plugins, options, limits)
+            ..Self::build(plugins, options, limits)
         })
     }
 
-    fn alone(plugins: ExecutorPlugins, options: Options, limits: Limits) -> Self {
+    fn build(plugins: ExecutorPlugins, options: Options, limits: Limits) -> Self {
         let tasks = TaskTracker::new();
         // Lets `wait` return whenever no task runs; tasks can still be added.
         tasks.close();
         Self {
             checks_local_paths: false,
+            storages: StoragePool::new(&plugins.storages, &plugins.providers),
             plugins,
             options,
             limits,
@@ -118,10 +120,16 @@ impl Worker {
         (self.limits.memory / 2).max(64 << 20)
     }
 
-    /// Deep storage, as a job with these options reaches it from here.
+    /// Returns deep storage with a job's options over this process's own.
     pub fn storage(&self, job: &Options) -> Storage {
         let options = self.options.clone().overlay(job);
         Storage::new(&self.plugins.storages, &options, &self.plugins.providers)
+    }
+
+    /// Returns deep storage for one task, shared with the other tasks of its `session`.
+    pub(crate) fn task_storage(&self, session: &str, job: &Options) -> Storage {
+        let options = self.options.clone().overlay(job);
+        self.storages.get(session, &options)
     }
 
     /// Returns once no task runs.
@@ -140,7 +148,7 @@ impl Worker {
         }
     }
 
-    /// The bytes of rows that each of those may hold just now.
+    /// Returns the memory budget of each active writer, in bytes.
     pub(crate) fn writer_memory(&self) -> usize {
         self.limits.memory / 2 / self.writers.len().max(1)
     }

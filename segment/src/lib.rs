@@ -58,6 +58,8 @@ mod limits;
 pub mod nested;
 mod predicate;
 mod read;
+#[doc(hidden)]
+pub mod registry;
 mod schema;
 mod schema_merger;
 #[doc(hidden)]

@@ -27,7 +27,10 @@ use local::LocalRunner;
 use request::Request;
 
 pub(crate) fn main(plugins: Ovate, arguments: impl Iterator<Item = OsString>) -> ExitCode {
-    let Err(error) = run(Cli::parse_from(arguments).command, plugins) else {
+    let command = Cli::parse_from(arguments).command;
+    let outcome = plugins.check().and_then(|()| run(command, plugins));
+    ovate_storage::wait_for_aborts();
+    let Err(error) = outcome else {
         return ExitCode::SUCCESS;
     };
     console::fail(&error);

@@ -7,27 +7,27 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use ovate_common::options::Options;
-use ovate_common::{Error, Result};
+use ovate_common::{Error, Result, same_name};
 use serde_json::Value;
 
 use crate::Location;
 
-/// The option that lists the places.
+/// The option that lists the folders and URLs that jobs may reach.
 pub const PLACES: &str = "allow.places";
 
-/// Whether jobs with these options are held to the `allow.*` lists.
+/// Whether jobs with these options are restricted by the `allow.*` lists.
 pub fn is_restricted(options: &Options) -> bool {
     options.has_section("allow")
 }
 
-/// Holds jobs to the lists, with `more` among the places.
+/// Adds `more` to the allowed places, which also turns the restrictions on.
 pub fn allow_places(options: &mut Options, more: impl IntoIterator<Item = String>) -> Result<()> {
     let places: Value = options.list(PLACES).into_iter().chain(more).collect();
     options.set(PLACES, places.to_string())
 }
 
-/// Refuses an option of a job that could lead past the lists, or take the operator's
-/// credentials elsewhere.
+/// Refuses any option of a job that could bypass the access lists, or send the operator's
+/// credentials to another server.
 pub fn check_options(job: &Options, operator: &Options) -> Result<()> {
     let (keys, variables) = (
         operator.list("allow.options"),
@@ -42,7 +42,8 @@ pub fn check_options(job: &Options, operator: &Options) -> Result<()> {
             })
     };
     for (name, value) in job.pairs() {
-        // A client beside the coordinator has its environment.
+        // A client on the coordinator's machine may send the operator's own values, from the
+        // environment.
         let is_list = name.starts_with("allow.");
         if operator.get(name) == Some(value) || (is_list && operator.list(name) == job.list(name)) {
             continue;
@@ -58,8 +59,8 @@ pub fn check_options(job: &Options, operator: &Options) -> Result<()> {
         let value = job.get(name).unwrap_or_default();
         let refused = match provider.as_str() {
             _ if operator.get(name) == Some(value) => None,
-            "default" | "mapString" => None,
-            "environment" => variables_in(value)
+            it if same_name(it, "default") || same_name(it, "mapString") => None,
+            it if same_name(it, "environment") => variables_in(value)
                 .find(|variable| !variables.contains(variable))
                 .map(|it| (format!("the environment variable {it}"), "allow.variables")),
             _ if is_listed(name) => None,
@@ -88,10 +89,11 @@ fn variables_in(provider: &str) -> impl Iterator<Item = String> {
 pub struct Places(Vec<Location>);
 
 impl Places {
-    /// `None` if everything is allowed. An error if an entry is neither a URL nor an absolute path.
+    /// Parses the list, or returns `None` if everything is allowed. Fails if an entry is neither a
+    /// URL nor an absolute path.
     pub fn of(options: &Options) -> Result<Option<Self>> {
         let parse = |place: &String| match place.starts_with('/') || place.contains(":/") {
-            true => Location::parse(place, Path::new("/")).map(|it| followed(&it)),
+            true => Location::parse(place, Path::new("/")).map(|it| resolve_links(&it)),
             false => Err(Error::usage(format!(
                 "`{place}` is not an absolute path or a URL"
             ))),
@@ -101,24 +103,24 @@ impl Places {
         Ok(is_restricted(options).then_some(Self(places)))
     }
 
-    /// Fails, and tells nothing of what is there, unless `location` lies in one of them.
+    /// Fails unless `location` is in an allowed place. The error does not reveal whether it exists.
     pub fn check(&self, location: &Location) -> Result<()> {
-        let real = followed(location);
+        let real = resolve_links(location);
         let below = self.0.iter().find_map(|place| real.below(place));
         // A server may decode a key once more, or take a backslash for a slash.
-        let climbs = |below: &str| {
+        let has_parent_step = |below: &str| {
             let below = below.to_lowercase().replace("%2e", ".");
             let below = below.replace("%2f", "/").replace("%5c", "/");
             below.split(['/', '\\', ';']).any(|name| name == "..")
         };
         match below {
-            Some(below) if !climbs(below) => Ok(()),
+            Some(below) if !has_parent_step(below) => Ok(()),
             _ => Err(Error::usage(refusal(location))),
         }
     }
 }
 
-/// What a job is told of a place that is not on the list.
+/// Returns the error message for a place that is not allowed.
 pub fn refusal(place: impl Display) -> String {
     format!(
         "{place}: on this cluster a job may not reach this place; ask the operator to add it to \
@@ -126,22 +128,22 @@ pub fn refusal(place: impl Display) -> String {
     )
 }
 
-/// Where a local path leads, through its links. Its end need not exist.
-fn followed(location: &Location) -> Location {
+/// Resolves the symlinks in a local path, whose last components need not exist.
+fn resolve_links(location: &Location) -> Location {
     let real = location.as_path().and_then(|path| real_path(path, 0));
     let real = real.and_then(|path| Location::from_path(path).ok());
     real.unwrap_or_else(|| location.clone())
 }
 
 fn real_path(path: &Path, links_followed: usize) -> Option<PathBuf> {
-    const MOST_LINKS: usize = 40;
+    const MAX_LINKS: usize = 40;
     if let Ok(real) = path.canonicalize() {
         return Some(real);
     }
     let folder = real_path(path.parent()?, links_followed)?;
     match path.read_link() {
         // Writing to a broken link makes the file that it names.
-        Ok(target) if links_followed < MOST_LINKS => {
+        Ok(target) if links_followed < MAX_LINKS => {
             real_path(&folder.join(target), links_followed + 1)
         }
         _ => Some(folder.join(path.components().next_back()?)),
@@ -234,6 +236,11 @@ mod tests {
             ("singlestore.sslMode", "disable", false),
             ("s3.secretKey", &from("HOME"), false),
             ("plugin.team.key", &from("HOME"), false),
+            (
+                "plugin.team.key",
+                &from("HOME").replace("env", "Env"),
+                false,
+            ),
             ("s3.secretKey", r#"{"type":"vault"}"#, false),
             ("fs.s3a.endpoint", "https://other.example", false),
             ("fs.s3a.bucket.b.endpoint", "https://other.example", false),

@@ -1,16 +1,16 @@
 //! Keys with two slashes in a row, which Druid writes when its base key ends in one.
 //!
-//! object_store's paths cannot hold an empty name. A private-use character stands in for it
-//! there, and is taken out again on the wire.
+//! object_store's paths cannot hold an empty name. A private-use character is its placeholder
+//! there, and is removed from each request.
 
 use object_store::client::HttpRequest;
 
 use super::Location;
 
-const STAND_IN: &str = "\u{F8FF}";
-const STAND_IN_ESCAPED: &str = "%EF%A3%BF";
+const PLACEHOLDER: &str = "\u{F8FF}";
+const PLACEHOLDER_ESCAPED: &str = "%EF%A3%BF";
 
-/// The location's key as object_store can hold it, in the stores whose requests can be mended.
+/// Returns the location's key with placeholders, in the stores whose requests can be rewritten.
 pub(super) fn filled_key(location: &Location) -> String {
     match location.scheme() {
         "s3" | "s3a" | "s3n" | "oci" | "cos" | "gs" | "http" | "https" => fill(location.key()),
@@ -22,19 +22,19 @@ pub(super) fn filled_key(location: &Location) -> String {
 pub(super) fn real_key(path: &str) -> String {
     let names: Vec<_> = path
         .split('/')
-        .map(|name| if name == STAND_IN { "" } else { name })
+        .map(|name| if name == PLACEHOLDER { "" } else { name })
         .collect();
     names.join("/")
 }
 
-/// Takes the stand-ins out of a request's URL, and says whether there were any.
-pub(super) fn mend_request(request: &mut HttpRequest) -> bool {
+/// Removes the placeholders from a request's URL. Returns true if there were any.
+pub(super) fn restore_request(request: &mut HttpRequest) -> bool {
     let url = request.uri().to_string();
-    let mended = ["/", "%2F"].iter().fold(url.clone(), |url, slash| {
-        url.replace(&format!("{STAND_IN_ESCAPED}{slash}"), slash)
+    let restored = ["/", "%2F"].iter().fold(url.clone(), |url, slash| {
+        url.replace(&format!("{PLACEHOLDER_ESCAPED}{slash}"), slash)
     });
-    match mended.parse() {
-        Ok(uri) if mended != url => {
+    match restored.parse() {
+        Ok(uri) if restored != url => {
             *request.uri_mut() = uri;
             true
         }
@@ -42,7 +42,7 @@ pub(super) fn mend_request(request: &mut HttpRequest) -> bool {
     }
 }
 
-/// Puts stand-ins into the keys of a page of an S3 listing.
+/// Puts placeholders into the keys of a page of an S3 listing.
 pub(super) fn fill_listing(xml: &str) -> String {
     let pieces = xml
         .split_inclusive("<Key>")
@@ -56,6 +56,6 @@ pub(super) fn fill_listing(xml: &str) -> String {
 fn fill(key: &str) -> String {
     let names = key.split_inclusive('/');
     names
-        .flat_map(|name| [if name == "/" { STAND_IN } else { "" }, name])
+        .flat_map(|name| [if name == "/" { PLACEHOLDER } else { "" }, name])
         .collect()
 }

@@ -1,22 +1,23 @@
-//! A store's failures, in words that say what to fix.
+//! Converts a store's errors into errors that say what to fix.
 
 use std::error::Error as StdError;
 use std::io;
 
 use object_store::client::HttpError;
 use ovate_common::Error;
+use tokio_rustls::rustls;
 
 use super::Location;
 
-/// How a reply that names the bucket's real region is marked on its way here.
+/// The prefix of the response body in which the transport reports a bucket's real region.
 pub(super) const WRONG_REGION: &str = "the bucket is in region";
 
-/// Words a store's failure at `location`. Only what a retry may mend is transient.
+/// Converts a store's error at `location`. The result is transient only if a retry may succeed.
 ///
-/// The store's own message is not used whole: its URL may carry a signature.
+/// A remote store's error is neither quoted whole nor kept as the source: it holds the request's
+/// URL, which may carry a signature.
 pub fn explain(error: object_store::Error, location: &Location) -> Error {
-    let causes: Vec<_> =
-        std::iter::successors(Some(&error as &dyn StdError), |cause| (*cause).source()).collect();
+    let causes: Vec<_> = source_chain(&error).collect();
     if let Some(ours) = causes
         .iter()
         .find_map(|cause| cause.downcast_ref::<Error>())
@@ -24,7 +25,8 @@ pub fn explain(error: object_store::Error, location: &Location) -> Error {
         return ours.clone().at(location);
     }
     let text = error.to_string();
-    // object_store keeps the type that holds the status private.
+    // The type that holds the status and the body is private to object_store, so only text has
+    // them.
     let reply = text
         .rsplit_once("status code: ")
         .map(|(_, reply)| reply.trim_end_matches([':', ' ']));
@@ -34,7 +36,7 @@ pub fn explain(error: object_store::Error, location: &Location) -> Error {
         (None, object_store::Error::NotFound { .. }) => missing(),
         (None, _)
             if causes.iter().copied().any(is_broken_connection)
-                && !root.contains("certificate") =>
+                && !is_certificate_error(&error) =>
         {
             Error::transient(format!(
                 "the connection to the store failed ({root}); check its endpoint and the network"
@@ -42,15 +44,39 @@ pub fn explain(error: object_store::Error, location: &Location) -> Error {
         }
         (None, _) => Error::failed(root),
     };
-    explained.at(location)
+    match location.as_path() {
+        Some(_) => explained.with_source(error).at(location),
+        None => explained.at(location),
+    }
 }
 
-/// The failure for a file that is not there.
+/// Whether a connection failed because the server's TLS certificate was rejected.
+pub fn is_certificate_error(error: &(dyn StdError + 'static)) -> bool {
+    source_chain(error).any(|cause| match cause.downcast_ref::<io::Error>() {
+        // `io::Error::source` skips the error that it wraps.
+        Some(wrapper) => wrapper.get_ref().is_some_and(|it| is_certificate_error(it)),
+        None => matches!(
+            cause.downcast_ref(),
+            Some(rustls::Error::InvalidCertificate(_) | rustls::Error::NoCertificatesPresented)
+        ),
+    })
+}
+
+fn source_chain<'a>(
+    error: &'a (dyn StdError + 'static),
+) -> impl Iterator<Item = &'a (dyn StdError + 'static)> {
+    std::iter::successors(Some(error), |cause| (*cause).source())
+}
+
+/// Returns the error for a file that does not exist.
 pub(super) fn missing() -> Error {
-    Error::failed("no such file; check the path, and `storage.prefixMap` if the files have moved")
+    Error::not_found(
+        "no such file; check the path, and `storage.prefixMap` if the files have moved",
+    )
 }
 
-/// `reply` is a status, its name and the store's error code: `404 Not Found: NoSuchKey`.
+/// Converts an HTTP reply: a status, its name and the store's code, as in `404 Not Found:
+/// NoSuchKey`.
 fn explain_reply(reply: &str, location: &Location) -> Error {
     let status: u16 = reply
         .get(..3)
@@ -64,7 +90,7 @@ fn explain_reply(reply: &str, location: &Location) -> Error {
     }
     let names = |codes: &[&str]| codes.iter().any(|code| reply.contains(code));
     if names(&["NoSuchBucket", "ContainerNotFound"]) {
-        return Error::failed(format!(
+        return Error::not_found(format!(
             "there is no bucket or container `{}`; check its name and the endpoint",
             location.authority()
         ));
@@ -108,8 +134,8 @@ fn is_broken_connection(cause: &(dyn StdError + 'static)) -> bool {
         })
 }
 
-/// Carries one of our errors through object_store, for [`explain`] to find.
-pub(super) fn carry(error: Error) -> object_store::Error {
+/// Wraps an error so that it passes through object_store, and [`explain`] finds it again.
+pub(super) fn to_object_store(error: Error) -> object_store::Error {
     object_store::Error::Generic {
         store: "Ovate",
         source: Box::new(error),

@@ -5,6 +5,7 @@
 
 pub mod access;
 mod cache;
+mod connections;
 mod empty_names;
 mod failure;
 mod hadoop;
@@ -15,43 +16,45 @@ mod location;
 mod lz4_folder;
 mod open;
 mod plugin;
+mod pool;
 mod push;
 mod read_ahead;
 mod remote;
-mod runtime;
 mod settings;
 mod stores;
 mod transport;
 mod upload;
 
-use std::collections::HashMap;
 use std::fmt;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock};
 use std::time::SystemTime;
 
 use futures::TryStreamExt;
 use object_store::list::PaginatedListOptions;
 use object_store::path::Path as ObjectPath;
-use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
+use object_store::{ObjectMeta, ObjectStoreExt};
 use ovate_common::options::Options;
 use ovate_common::provider::ConfigProviders;
-use ovate_common::{Error, ErrorKind, Result};
+pub use ovate_common::runtime::block_on;
+use ovate_common::{Error, ErrorKind, Result, runtime};
 
 use self::cache::DiskCache;
-pub use self::failure::explain;
+use self::connections::Connections;
+pub use self::failure::{explain, is_certificate_error};
 pub use self::layout::{PathLayout, SegmentPlace, check_name};
 pub use self::listing::{ListedSegment, Listing, StoredSegment};
 pub use self::load_spec::LoadSpec;
 pub use self::location::Location;
 pub use self::plugin::{DeepStorage, DeepStorages, SegmentConventions, Store};
-pub use self::runtime::block_on;
+pub use self::pool::StoragePool;
 pub use self::settings::StoreSettings;
 pub use self::stores::{DynamoDb, Refusal};
-pub use self::upload::Upload;
+pub use self::upload::{Upload, wait_for_aborts};
 use crate::access::Places;
 
-/// One job's way into every store. Nothing is resolved or opened until it is needed.
+/// Access to every store, with one job's options. Secrets are resolved and stores are connected on
+/// first use. Clones share them.
 #[derive(Clone)]
 pub struct Storage(Arc<Shared>);
 
@@ -59,26 +62,25 @@ struct Shared {
     storages: DeepStorages,
     options: Options,
     providers: ConfigProviders,
-    settings: OnceLock<Result<StoreSettings>>,
+    settings: OnceLock<StoreSettings>,
     allowed: Result<Option<Places>>,
-    /// By the root of each open store.
-    stores: Mutex<HashMap<Location, Store>>,
+    connections: Connections,
     cache: Option<Arc<DiskCache>>,
 }
 
 /// A file in a store.
 #[derive(Debug, Clone)]
 pub struct StoredFile {
-    /// Where it is.
+    /// The location of the file.
     pub location: Location,
-    /// Its size.
+    /// The size of the file.
     pub bytes: u64,
-    /// When it was written.
+    /// When the file was last written.
     pub modified: SystemTime,
 }
 
 impl Storage {
-    /// The stores of `storages`, as `options` configure them.
+    /// Creates access to the stores in `storages`, configured by `options`.
     pub fn new(storages: &DeepStorages, options: &Options, providers: &ConfigProviders) -> Self {
         Self(Arc::new(Shared {
             storages: storages.clone(),
@@ -86,12 +88,12 @@ impl Storage {
             providers: providers.clone(),
             settings: OnceLock::new(),
             allowed: Places::of(options),
-            stores: Mutex::default(),
+            connections: Connections::default(),
             cache: DiskCache::from_options(options).map(Arc::new),
         }))
     }
 
-    /// The built-in stores, with the built-in config providers.
+    /// Creates access to the built-in stores, with the built-in config providers.
     pub fn builtin(options: &Options) -> Self {
         Self::new(
             &DeepStorages::builtin(),
@@ -100,13 +102,13 @@ impl Storage {
         )
     }
 
-    /// The options that it was made with.
+    /// Returns the options that configure this storage.
     pub fn options(&self) -> &Options {
         &self.0.options
     }
 
-    /// Fails if the operator keeps this job from `location`. Code that opens a local path itself
-    /// must ask first.
+    /// Fails unless the operator's access list allows `location`. Code that opens a local path
+    /// itself must call this first.
     pub fn check_allowed(&self, location: &Location) -> Result<()> {
         match &self.0.allowed {
             Ok(places) => places.as_ref().map_or(Ok(()), |it| it.check(location)),
@@ -114,12 +116,13 @@ impl Storage {
         }
     }
 
-    /// The store that holds `location`, and its path there. Word its failures with [`explain`].
-    pub fn object(&self, location: &Location) -> Result<(Arc<dyn ObjectStore>, ObjectPath)> {
-        Ok((self.store(location)?.objects, object_path(location)?))
+    /// Returns the path of `location` on this machine, if its plugin lets it be opened directly.
+    pub fn local_path(&self, location: &Location) -> Option<PathBuf> {
+        let plugin = self.0.storages.for_location(location).ok()?;
+        plugin.local_path(location, &self.0.options)
     }
 
-    /// The file at `location`, or `None` if there is none.
+    /// Returns the file at `location`, or `None` if there is none.
     pub async fn head(&self, location: &Location) -> Result<Option<StoredFile>> {
         Ok(self.metadata(location).await?.map(|meta| StoredFile {
             location: location.clone(),
@@ -127,9 +130,9 @@ impl Storage {
         }))
     }
 
-    /// Every file below a folder, at any depth, in name order.
+    /// Lists every file below a folder, at any depth, in name order.
     pub async fn list(&self, folder: &Location) -> Result<Vec<StoredFile>> {
-        let (store, prefix) = (self.store(folder)?, object_path(folder)?);
+        let (store, prefix) = (self.store(folder).await?, object_path(folder)?);
         let objects = list_objects(&store, &prefix)
             .await
             .map_err(|error| explain(error, folder))?;
@@ -146,27 +149,30 @@ impl Storage {
 
     /// Deletes a file, if it is there, and the folders of local deep storage that this empties.
     pub async fn delete_file(&self, location: &Location) -> Result<()> {
-        let (store, path) = self.object(location)?;
+        let (store, path) = self.object_async(location).await?;
         match store.delete(&path).await {
             Ok(()) | Err(object_store::Error::NotFound { .. }) => {}
             Err(error) => return Err(explain(error, location)),
         }
-        if let (Some(file), Ok(root)) = (location.as_path(), self.segment_root())
-            && let Some(root) = root.as_path()
+        if let Some(file) = self.local_path(location)
+            && let Ok(root) = self.segment_root()
+            && let Some(root) = self.local_path(&root)
         {
-            let mut folders = file
-                .ancestors()
-                .skip(1)
-                .take_while(|folder| folder.starts_with(root) && *folder != root);
-            // This stops at the first folder that still holds something.
-            folders.try_for_each(std::fs::remove_dir).ok();
+            let remove_empty_folders = move || {
+                let parents = file.ancestors().skip(1);
+                let mut folders = parents.take_while(|it| it.starts_with(&root) && *it != root);
+                // This stops at the first folder that still holds something.
+                folders.try_for_each(std::fs::remove_dir).ok();
+            };
+            tokio::task::spawn_blocking(remove_empty_folders).await?;
         }
         Ok(())
     }
 
-    /// Renames a file within one store, in place of any that has the new name.
+    /// Renames a file within one store, replacing any file that has the new name.
     pub async fn rename(&self, from: &Location, to: &Location) -> Result<()> {
-        let (store, source, target) = (self.store(from)?, object_path(from)?, object_path(to)?);
+        let store = self.store(from).await?;
+        let (source, target) = (object_path(from)?, object_path(to)?);
         self.check_allowed(to)?;
         let explain = |error| explain(error, to);
         if !store.is_bucket() {
@@ -176,18 +182,20 @@ impl Storage {
                 .await
                 .map_err(explain);
         }
-        // A bucket's own rename is the same, but fails if its delete had to be sent twice.
+        // object_store's rename also copies and deletes, but fails if the delete is retried.
         match store.objects.copy(&source, &target).await.map_err(explain) {
             // S3 copies no object over 5 GiB.
-            Err(error) if error.kind() != ErrorKind::Transient => self.relay(from, to).await?,
+            Err(error) if error.kind() != ErrorKind::Transient => {
+                self.copy_by_download(from, to).await?
+            }
             copied => copied?,
         }
         self.delete_file(from).await
     }
 
-    /// Copies a file through this process.
-    async fn relay(&self, from: &Location, to: &Location) -> Result<()> {
-        let (store, path) = self.object(from)?;
+    /// Copies a file by downloading and uploading it.
+    async fn copy_by_download(&self, from: &Location, to: &Location) -> Result<()> {
+        let (store, path) = self.object_async(from).await?;
         let explain = |error| explain(error, from);
         let mut chunks = store.get(&path).await.map_err(explain)?.into_stream();
         let mut upload = self.upload(to).await?;
@@ -197,7 +205,7 @@ impl Storage {
         upload.finish().await
     }
 
-    /// Where temporary files go. The folder exists.
+    /// Returns the folder for temporary files, after creating it.
     pub fn temp_directory(&self) -> Result<PathBuf> {
         let folder = self.temp_path();
         std::fs::create_dir_all(&folder)
@@ -205,14 +213,14 @@ impl Storage {
         Ok(folder)
     }
 
-    /// The same, without making it: most reads need none, and may run where nothing can be written.
+    /// Returns the folder for temporary files without creating it, for reads on a read-only system.
     fn temp_path(&self) -> PathBuf {
         let given = self.0.options.get("storage.tempDirectory");
         given.map_or_else(std::env::temp_dir, PathBuf::from)
     }
 
     async fn metadata(&self, location: &Location) -> Result<Option<ObjectMeta>> {
-        let (store, path) = self.object(location)?;
+        let (store, path) = self.object_async(location).await?;
         if location.is_folder() {
             return Ok(None);
         }
@@ -223,35 +231,17 @@ impl Storage {
         }
     }
 
+    /// Returns the stores' settings. Building them may call a config provider, so it happens
+    /// outside the cell's lock, and a failure is not remembered.
     fn settings(&self) -> Result<&StoreSettings> {
-        let Shared {
-            settings,
-            options,
-            providers,
-            ..
-        } = &*self.0;
-        settings
-            .get_or_init(|| StoreSettings::new(options, providers))
-            .as_ref()
-            .map_err(Error::clone)
-    }
-
-    fn store(&self, location: &Location) -> Result<Store> {
-        self.check_allowed(location)?;
-        let root = location.with_key("");
-        let mut stores = self.0.stores.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(store) = stores.get(&root) {
-            return Ok(store.clone());
+        if let Some(settings) = self.0.settings.get() {
+            return Ok(settings);
         }
-        let storage = self.0.storages.for_location(location)?;
-        let store = storage
-            .connect(location, self.settings()?)
-            .map_err(|error| error.at(location))?;
-        stores.insert(root, store.clone());
-        Ok(store)
+        let settings = StoreSettings::new(&self.0.options, &self.0.providers)?;
+        Ok(self.0.settings.get_or_init(|| settings))
     }
 
-    /// The bytes in one request of a transfer, and how many requests run at once.
+    /// Returns the part size of a transfer in bytes, and the number of concurrent requests.
     fn transfer_limits(&self) -> (usize, usize) {
         let number = |key| self.0.options.number(key).unwrap_or_default().max(1) as usize;
         (number("storage.partSize"), number("storage.concurrency"))
@@ -264,7 +254,8 @@ impl fmt::Debug for Storage {
     }
 }
 
-/// `parse` keeps every character, where `From` would escape some and so name another key.
+/// Converts a location to an object path with `parse`. `From` would escape some characters, and so
+/// name another key.
 fn object_path(location: &Location) -> Result<ObjectPath> {
     let key = empty_names::filled_key(location);
     ObjectPath::parse(&key).ok().filter(|_| !key.starts_with('/')).ok_or_else(|| {
@@ -272,7 +263,8 @@ fn object_path(location: &Location) -> Result<ObjectPath> {
     })
 }
 
-/// Consoles and Hadoop mark a folder with an empty object. `files` is in name order.
+/// Whether `file` is an empty object with which a console or Hadoop marks a folder. `files` must be
+/// in name order.
 fn is_folder_marker(file: &StoredFile, listed: &Location, files: &[StoredFile]) -> bool {
     let holds_files = || {
         let as_folder = file.location.join("");

@@ -175,7 +175,7 @@ impl Location {
         self.names().next_back().unwrap_or_default()
     }
 
-    /// Whether it was written as a folder, with a slash at its end.
+    /// Whether the path ends with a slash, which marks a folder.
     pub fn is_folder(&self) -> bool {
         self.path.ends_with('/')
     }
@@ -195,7 +195,7 @@ impl Location {
         self.path.split('/').filter(|name| !name.is_empty())
     }
 
-    /// One name for the schemes that spell the same places.
+    /// Returns one canonical scheme for all the schemes that reach the same store.
     fn store_family(&self) -> &str {
         match self.scheme() {
             "s3a" | "s3n" => "s3",
@@ -211,7 +211,8 @@ fn is_http(scheme: &str) -> bool {
     matches!(scheme, "http" | "https")
 }
 
-/// A scheme is followed by `//`, or by `/` as in Hadoop's `file:/tmp` and `hdfs:/druid`.
+/// Splits off the scheme, which is followed by `//`, or by `/` as in Hadoop's `file:/tmp` and
+/// `hdfs:/druid`.
 fn split_scheme(text: &str) -> Option<(&str, &str)> {
     let (scheme, rest) = text.split_once(':')?;
     let is_name = scheme.starts_with(|letter: char| letter.is_ascii_alphabetic())
@@ -223,7 +224,7 @@ fn split_scheme(text: &str) -> Option<(&str, &str)> {
     (is_name && is_url).then_some((scheme, rest))
 }
 
-/// A slash in the password moves the `@` into what looks like the path.
+/// Whether a URL holds a password. A slash in the password moves the `@` into `path`.
 fn has_password(authority: &str, path: &str) -> bool {
     let parameters = path.split_once('?').map_or("", |(_, query)| query);
     if parameters.to_ascii_lowercase().contains("password=") {
@@ -236,7 +237,7 @@ fn has_password(authority: &str, path: &str) -> bool {
     after_colon.contains('@') || (!is_host_and_port && path.contains('@'))
 }
 
-/// Removes `..`, which object stores refuse. What precedes it may be a link, so the system is asked.
+/// Removes `..`, which object stores refuse. Symlinks before a `..` are resolved first.
 fn resolve_parents(path: &Path) -> PathBuf {
     let mut resolved = PathBuf::new();
     for component in path.components() {

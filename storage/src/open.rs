@@ -20,17 +20,17 @@ use crate::LoadSpec;
 pub(super) const CONTAINER_FILE: &str = "druid.segment";
 
 impl Storage {
-    /// Opens a segment where `storage.prefixMap` says that it is now.
+    /// Opens the segment that a load spec points to, after applying `storage.prefixMap`.
     ///
-    /// A local one is mapped. A remote one is fetched by range as it is read, so read it on
-    /// a thread that may block.
+    /// A local segment is memory-mapped. A remote one is fetched by range as it is read, so read it
+    /// on a thread that may block.
     pub async fn open_segment(&self, load_spec: &LoadSpec) -> Result<Segment> {
-        let location = self.moved(self.location_of(load_spec)?)?;
+        let location = self.apply_prefix_map(self.location_of(load_spec)?)?;
         let storage = self.clone();
         unblock(move || storage.open_at(location)).await
     }
 
-    /// The zip or the folder that a load spec names, whatever `storage.prefixMap` says.
+    /// Returns the zip or the folder that a load spec names, ignoring `storage.prefixMap`.
     pub fn location_of(&self, load_spec: &LoadSpec) -> Result<Location> {
         self.0
             .storages
@@ -38,8 +38,8 @@ impl Storage {
             .locate(load_spec, self.settings()?)
     }
 
-    /// The longest prefix that fits wins.
-    fn moved(&self, location: Location) -> Result<Location> {
+    /// Replaces the longest prefix of `location` that `storage.prefixMap` lists.
+    fn apply_prefix_map(&self, location: Location) -> Result<Location> {
         let mut best: Option<(&str, Location)> = None;
         for (old, new) in self.prefix_map()? {
             if let Some(rest) = location.below(&old)
@@ -92,10 +92,10 @@ impl Storage {
             let files = files.map_err(|error| Error::from(error).at(&location))?;
             return named(Segment::from_files(Arc::new(files)), &location);
         }
-        if let Some(path) = location.as_path() {
+        if let Some(path) = self.local_path(&location) {
             return match path.try_exists() {
                 Ok(false) => Err(missing().at(&location)),
-                _ => Ok(Segment::open_with_temp(path, &self.temp_path())?),
+                _ => Ok(Segment::open_with_temp(&path, &self.temp_path())?),
             };
         }
         let folder = match name {
@@ -127,7 +127,7 @@ impl Storage {
     }
 
     fn open_archive(&self, location: &Location) -> Result<Arc<dyn ByteSource>> {
-        if let Some(path) = location.as_path() {
+        if let Some(path) = self.local_path(location) {
             let open = File::open(path).and_then(|file| {
                 Ok(Unpacked {
                     length: file.metadata()?.len(),
@@ -145,7 +145,7 @@ impl Storage {
     }
 }
 
-/// A store's own failures name their file already.
+/// Names the opened segment, or its error, after `location`. I/O errors already name their file.
 fn named(opened: ovate_segment::Result<Segment>, location: &Location) -> Result<Segment> {
     match opened {
         Ok(segment) => Ok(segment.named(location.to_string())),

@@ -14,14 +14,14 @@ use super::runtime::unblock;
 use super::{Location, SegmentConventions, SegmentPlace, Storage, StoredFile, block_on};
 use crate::LoadSpec;
 
-/// Druid's own name for it, so that its tools pass over what is there too.
+/// The folder for segments that are being built. Druid uses the same name, so its tools skip it.
 pub(super) const STAGING_FOLDER: &str = "intermediate_pushes";
 
-/// Tells our staging folders from Druid's.
+/// The prefix that distinguishes Ovate's staging folders from Druid's.
 const STAGING_PREFIX: &str = "ovate-";
 
 impl Storage {
-    /// The folder that holds the datasources' folders, in the store that is written to.
+    /// Returns the folder that holds the datasources' folders, in the store that is written to.
     pub fn segment_root(&self) -> Result<Location> {
         self.destination()?.root(self.settings()?)
     }
@@ -39,16 +39,17 @@ impl Storage {
         )))
     }
 
-    /// A new folder to build segments in, which is deleted when dropped.
+    /// Creates a folder to build segments in, which is deleted when dropped.
     ///
     /// For local storage it is on the same file system, so that a push is a rename.
     pub fn staging_folder(&self) -> Result<TempDir> {
         self.staging_folder_of("")
     }
 
-    /// The same, with `owner` in its name, so that it is known whose it was if the process dies.
+    /// Creates a staging folder with `owner` in its name, so that `clean` can tell which write left
+    /// it.
     pub fn staging_folder_of(&self, owner: &str) -> Result<TempDir> {
-        let parent = match self.segment_root()?.as_path() {
+        let parent = match self.local_path(&self.segment_root()?) {
             Some(root) => root.join(STAGING_FOLDER),
             None => self.temp_directory()?,
         };
@@ -61,7 +62,7 @@ impl Storage {
             .map_err(|error| Error::from(error).at(parent.display()))
     }
 
-    /// The files in the staging folders of deep storage.
+    /// Lists the files in the staging folders of deep storage.
     pub async fn staging_files(&self) -> Result<Vec<StoredFile>> {
         self.list(&self.segment_root()?.join(STAGING_FOLDER)).await
     }
@@ -75,16 +76,16 @@ impl Storage {
         let location = place.location(&root, destination.layout(), zip)?;
         let load_spec = destination.load_spec(&location, self.settings()?);
         let (storage, folder) = (self.clone(), folder.to_owned());
-        // A blocking thread outlives a caller that gives up, and must not go on uploading.
-        let given_up = CancellationToken::new();
-        let _give_up_on_drop = given_up.clone().drop_guard();
+        // A blocking thread outlives a cancelled caller, and must not go on uploading.
+        let cancel = CancellationToken::new();
+        let _cancel_on_drop = cancel.clone().drop_guard();
         unblock(move || {
-            match (location.as_path(), root.as_path()) {
+            match (storage.local_path(&location), storage.local_path(&root)) {
                 (Some(target), Some(root)) => storage
-                    .push_local(&folder, target, root, zip)
+                    .push_local(&folder, &target, &root, zip)
                     .map_err(|error| error.at(&location))?,
-                _ if zip => storage.upload_zip(&folder, &location, &given_up)?,
-                _ => storage.upload_files(&folder, &location, &given_up)?,
+                _ if zip => storage.upload_zip(&folder, &location, &cancel)?,
+                _ => storage.upload_files(&folder, &location, &cancel)?,
             }
             Ok(ignore_missing(fs::remove_dir_all(folder))?)
         })
@@ -143,28 +144,29 @@ impl Storage {
         &self,
         folder: &Path,
         location: &Location,
-        given_up: &CancellationToken,
+        cancel: &CancellationToken,
     ) -> Result<()> {
         let temp_directory = self.temp_directory()?;
         let zip = || write_zip(folder, tempfile::tempfile_in(&temp_directory)?);
         let mut archive = zip().map_err(|error| error.at(temp_directory.display()))?;
         archive.rewind()?;
-        self.upload_file(archive, location, given_up)
+        self.upload_file(archive, location, cancel)
     }
 
-    /// The marker goes last, so a listing can tell an upload that did not finish.
+    /// Uploads an unzipped segment. Its format marker goes last, so a listing can detect a partial
+    /// upload.
     fn upload_files(
         &self,
         folder: &Path,
         location: &Location,
-        given_up: &CancellationToken,
+        cancel: &CancellationToken,
     ) -> Result<()> {
         let mut names = files_in(folder)?;
         names.sort_by_key(|name| is_marker(&name.to_string_lossy()));
         let mut uploaded = Vec::new();
         let outcome = names.iter().try_for_each(|name| {
             let target = location.join(&name.to_string_lossy());
-            self.upload_file(File::open(folder.join(name))?, &target, given_up)?;
+            self.upload_file(File::open(folder.join(name))?, &target, cancel)?;
             uploaded.push(target);
             Ok(())
         });
@@ -182,18 +184,18 @@ impl Storage {
         &self,
         mut file: File,
         location: &Location,
-        given_up: &CancellationToken,
+        cancel: &CancellationToken,
     ) -> Result<()> {
         let (part_size, _) = self.transfer_limits();
         let mut upload = block_on(self.upload(location))?;
-        while !given_up.is_cancelled() {
+        while !cancel.is_cancelled() {
             let mut part = Vec::new();
             if (&mut file).take(part_size as u64).read_to_end(&mut part)? == 0 {
                 return block_on(upload.finish());
             }
             block_on(upload.write(part.into()))?;
         }
-        Err(Error::failed("the upload was cancelled"))
+        Err(Error::cancelled("the upload was cancelled"))
     }
 }
 

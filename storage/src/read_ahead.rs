@@ -15,7 +15,7 @@ use super::{block_on, runtime};
 
 type Fetch = AbortOnDropHandle<Result<Bytes>>;
 
-/// Once two reads follow each other, the next few of the same size are started.
+/// A remote file that prefetches: after two sequential reads, it starts the next few of that size.
 pub(super) struct ReadAhead {
     file: Arc<RemoteFile>,
     depth: usize,
@@ -42,7 +42,8 @@ impl ReadAhead {
         AbortOnDropHandle::new(runtime::handle().spawn(async move { file.fetch(range).await }))
     }
 
-    /// The fetch of `range`, which may be under way already.
+    /// Returns the fetch of `range`, reusing a prefetch if one matches, and starts further
+    /// prefetches.
     fn advance_to(&self, range: Range<u64>) -> Fetch {
         let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
         let fetch = match state.started.pop_front() {

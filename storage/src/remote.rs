@@ -13,7 +13,7 @@ use ovate_segment::{ByteSource, SegmentFiles};
 use super::cache::{BLOCK_SIZE, DiskCache};
 use super::{Location, Storage, block_on, explain};
 
-/// Small ranges cost a round trip each and no memory to speak of.
+/// The number of concurrent requests for small ranges, whose cost is latency rather than memory.
 const SMALL_RANGES_AT_ONCE: usize = 16;
 
 pub(super) struct RemoteFile {
@@ -27,7 +27,7 @@ pub(super) struct RemoteFile {
 
 impl RemoteFile {
     pub(super) async fn open(storage: &Storage, location: &Location) -> Result<Option<Self>> {
-        let (store, _) = storage.object(location)?;
+        let (store, _) = storage.object_async(location).await?;
         let (part_size, concurrency) = storage.transfer_limits();
         Ok(storage.metadata(location).await?.map(|meta| Self {
             location: location.clone(),
@@ -52,7 +52,7 @@ impl RemoteFile {
         } else {
             self.part_size
         };
-        let mut pieces = stream::iter(cut(range.clone(), step))
+        let mut pieces = stream::iter(split_range(range.clone(), step))
             .map(|piece| self.fetch_piece(piece))
             .buffered(self.concurrency);
         let length = (range.end - range.start) as usize;
@@ -68,7 +68,8 @@ impl RemoteFile {
         Ok(joined.into())
     }
 
-    /// With a cache, `piece` lies in one block, and that whole block is fetched and kept.
+    /// Fetches one piece of a range. With a cache, the piece lies in one block, which is fetched
+    /// whole.
     async fn fetch_piece(&self, piece: Range<u64>) -> Result<Bytes> {
         let Some(cache) = &self.cache else {
             return self.request(piece).await;
@@ -82,12 +83,13 @@ impl RemoteFile {
             ..
         } = &self.meta;
         let identity = format!("{} {e_tag:?} {last_modified} {size} {start}", self.location);
-        let bytes = match cache.get(&identity, block.end - block.start) {
+        let bytes = match cache.get(&identity, block.end - block.start).await {
             Some(bytes) => bytes,
-            None => self
-                .request(block)
-                .await
-                .inspect(|bytes| cache.put(&identity, bytes))?,
+            None => {
+                let bytes = self.request(block).await?;
+                cache.put(identity, bytes.clone()).await;
+                bytes
+            }
         };
         Ok(bytes.slice((piece.start - start) as usize..(piece.end - start) as usize))
     }
@@ -115,8 +117,8 @@ impl RemoteFile {
     }
 }
 
-/// Cuts a range at the multiples of `step`.
-fn cut(range: Range<u64>, step: u64) -> impl Iterator<Item = Range<u64>> {
+/// Splits a range at the multiples of `step`.
+fn split_range(range: Range<u64>, step: u64) -> impl Iterator<Item = Range<u64>> {
     let steps = range.start / step..range.end.div_ceil(step);
     steps
         .map(move |index| {
@@ -136,7 +138,7 @@ impl ByteSource for RemoteFile {
 
     fn read_many(&self, ranges: &[Range<u64>]) -> io::Result<Vec<Bytes>> {
         let fetches = stream::iter(ranges.iter().cloned()).map(|range| self.fetch(range));
-        // Side by side, ranges in one block of the cache would each fetch it.
+        // Concurrent ranges in one block of the cache would each fetch that block.
         let at_once = if self.cache.is_some() {
             1
         } else {

@@ -10,9 +10,10 @@ use ovate_common::{Error, Result};
 
 use super::hadoop;
 
-const LONGEST_PAUSE: Duration = Duration::from_secs(5);
+const MAX_BACKOFF: Duration = Duration::from_secs(5);
 
-/// A retry repeats the request's signature, which the stores accept for 15 minutes.
+/// How long a request is retried. A retry repeats the request's signature, which the stores
+/// accept for 15 minutes.
 const RETRY_WINDOW: Duration = Duration::from_secs(14 * 60);
 
 /// The settings of every store, in the process that uses them.
@@ -21,11 +22,12 @@ pub struct StoreSettings {
     options: Options,
     providers: ConfigProviders,
     /// Whole Hadoop configurations, which also have keys that are not options.
+    #[cfg_attr(not(feature = "hdfs"), allow(dead_code))]
     hadoop: BTreeMap<String, String>,
 }
 
 impl StoreSettings {
-    /// Puts the Hadoop configurations that the options point to beneath the options.
+    /// Merges `options` over the Hadoop configurations that they point to.
     pub(super) fn new(options: &Options, providers: &ConfigProviders) -> Result<Self> {
         let given = Self {
             options: options.clone(),
@@ -52,7 +54,7 @@ impl StoreSettings {
         &self.options
     }
 
-    /// The value of an option that holds a secret or a config provider.
+    /// Returns the secret in an option, after calling its config provider if it names one.
     pub fn secret(&self, key: &str) -> Result<Option<String>> {
         let Some(value) = self.options.get(key) else {
             return Ok(None);
@@ -78,7 +80,7 @@ impl StoreSettings {
             .find(|value| !value.is_empty())
     }
 
-    /// The same settings, with `higher` taking precedence.
+    /// Returns these settings with `higher` taking precedence.
     pub(super) fn overlay(&self, higher: &Options) -> Self {
         Self {
             options: self.options.clone().overlay(higher),
@@ -86,6 +88,7 @@ impl StoreSettings {
         }
     }
 
+    #[cfg(feature = "hdfs")]
     pub(super) fn hadoop(&self) -> &BTreeMap<String, String> {
         &self.hadoop
     }
@@ -93,8 +96,8 @@ impl StoreSettings {
     pub(super) fn retry(&self) -> RetryConfig {
         RetryConfig {
             backoff: BackoffConfig {
-                max_backoff: LONGEST_PAUSE,
-                // A pause is drawn from below this many times the last, so with 2 it hardly grows.
+                max_backoff: MAX_BACKOFF,
+                // Each backoff is random, up to `base` times the last; with 2 it would hardly grow.
                 base: 3.0,
                 ..BackoffConfig::default()
             },
@@ -106,7 +109,8 @@ impl StoreSettings {
         }
     }
 
-    /// Plain HTTP is allowed, because only an endpoint that the user gave can ask for it.
+    /// Returns the HTTP client's options. Plain HTTP is allowed, since only a user's endpoint has
+    /// it.
     pub(super) fn client(&self) -> ClientOptions {
         let seconds = self
             .options

@@ -1,8 +1,8 @@
 //! The HTTP layer under every remote store.
 //!
-//! It runs connections on the storage threads, makes a reply that was cut off a reason to
-//! retry, and reduces a refusal to its error code: S3 and Azure quote the request in theirs,
-//! keys and tokens included.
+//! It runs connections on the storage runtime, makes a truncated response retryable, and reduces
+//! an error response to its code: S3 and Azure quote the request in theirs, keys and tokens
+//! included.
 
 use std::sync::Arc;
 
@@ -18,14 +18,14 @@ use tokio_util::task::AbortOnDropHandle;
 use super::failure::WRONG_REGION;
 use super::{empty_names, runtime};
 
-/// Has the last word on a request that object_store has made and signed.
+/// Modifies a request after object_store has built and signed it.
 #[async_trait]
 pub(super) trait Amend: std::fmt::Debug + Send + Sync {
-    /// `is_changed` says that the signature no longer fits.
+    /// Modifies `request`. If `is_changed`, the URL was rewritten and must be signed again.
     async fn amend(&self, request: &mut HttpRequest, is_changed: bool) -> object_store::Result<()>;
 }
 
-/// Makes the clients of one store.
+/// Creates the HTTP clients of one store.
 #[derive(Debug, Default)]
 pub(super) struct Transport {
     pub(super) amend: Option<Arc<dyn Amend>>,
@@ -50,17 +50,17 @@ struct Client {
 #[async_trait]
 impl HttpService for Client {
     async fn call(&self, mut request: HttpRequest) -> Result<HttpResponse, HttpError> {
-        let is_changed = empty_names::mend_request(&mut request);
+        let is_changed = empty_names::restore_request(&mut request);
         if let Some(amend) = &self.amend {
             let amended = amend.amend(&mut request, is_changed).await;
             amended.map_err(|error| HttpError::new(HttpErrorKind::Unknown, error))?;
         }
-        let may_repeat = !is_conditional(&request);
+        let may_retry = !is_conditional(&request);
         let exchange = runtime::handle().spawn(exchange(self.inner.clone(), request));
         match AbortOnDropHandle::new(exchange).await {
             Ok(Ok(response)) => Ok(response),
             // `Request` is the kind that object_store retries whatever the method.
-            Ok(Err(error)) if may_repeat => Err(HttpError::new(HttpErrorKind::Request, error)),
+            Ok(Err(error)) if may_retry => Err(HttpError::new(HttpErrorKind::Request, error)),
             Ok(Err(error)) => Err(error),
             Err(error) => Err(HttpError::new(HttpErrorKind::Unknown, error)),
         }
@@ -113,7 +113,7 @@ fn is_download(request: &HttpRequest) -> bool {
     request.method() == Method::GET && !is_listing
 }
 
-/// A conditional write that succeeded unseen would fail its second time.
+/// Whether this is a conditional write, whose retry would fail if only the response was lost.
 fn is_conditional(request: &HttpRequest) -> bool {
     let conditions = ["if-match", "if-none-match", "x-goog-if-generation-match"];
     !request.method().is_safe()
@@ -128,7 +128,7 @@ pub(super) fn element<'a>(xml: &'a str, name: &str) -> Option<&'a str> {
     rest.split_once('<').map(|(text, _)| text)
 }
 
-/// The code in an OAuth server's refusal, or in DynamoDB's.
+/// Returns the error code in the JSON response of an OAuth server or DynamoDB.
 fn json_error(json: &str) -> Option<String> {
     let reply: serde_json::Value = serde_json::from_str(json).ok()?;
     let of_dynamodb = || reply["__type"].as_str()?.rsplit('#').next();

@@ -1,6 +1,6 @@
 //! Uploads that appear whole or not at all.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -8,33 +8,51 @@ use object_store::path::Path as ObjectPath;
 use object_store::{MultipartUpload, ObjectStore, ObjectStoreExt, PutPayload, PutPayloadMut};
 use ovate_common::{Error, Result};
 use tokio::task::JoinSet;
+use tokio_util::task::TaskTracker;
 
-use super::failure::carry;
+use super::failure::to_object_store;
 use super::{Location, Storage, block_on, explain, runtime};
 
 const ABORT_TIMEOUT: Duration = Duration::from_secs(10);
 
-/// A file on its way into a store. Dropped unfinished, it leaves nothing there.
+/// The aborts of dropped uploads that are still running.
+static ABORTS: LazyLock<TaskTracker> = LazyLock::new(|| {
+    let aborts = TaskTracker::new();
+    // Lets `wait` return whenever the tracker is empty; tasks can still be added.
+    aborts.close();
+    aborts
+});
+
+/// Blocks until every dropped [`Upload`] has been aborted, which takes at most ten seconds.
 ///
-/// It holds at most `storage.concurrency` parts in flight, and one that is filling.
+/// Call this before the process exits: stores bill for the parts of unfinished uploads.
+pub fn wait_for_aborts() {
+    if !ABORTS.is_empty() {
+        block_on(ABORTS.wait());
+    }
+}
+
+/// An upload of one file. If it is dropped unfinished, it is aborted in the background.
+///
+/// It holds at most `storage.concurrency` parts in flight, and buffers one more.
 pub struct Upload {
     location: Location,
     store: Arc<dyn ObjectStore>,
     path: ObjectPath,
     part_size: usize,
     concurrency: usize,
-    filling: PutPayloadMut,
-    /// Started by the first full part. A smaller file is one request.
+    buffer: PutPayloadMut,
+    /// The multipart upload, which the first full part starts. A smaller file takes one request.
     multipart: Option<Box<dyn MultipartUpload>>,
     in_flight: JoinSet<object_store::Result<()>>,
-    /// A part is lost, so the rest must never be made into a file.
+    /// The first failure. A part is then missing, so the upload must never be completed.
     failure: Option<Error>,
 }
 
 impl Storage {
-    /// Starts to write the file at `location`, in place of any that is there.
+    /// Starts to write the file at `location`, replacing any that is there.
     pub async fn upload(&self, location: &Location) -> Result<Upload> {
-        let (store, path) = self.object(location)?;
+        let (store, path) = self.object_async(location).await?;
         let (part_size, concurrency) = self.transfer_limits();
         Ok(Upload {
             location: location.clone(),
@@ -42,7 +60,7 @@ impl Storage {
             path,
             part_size,
             concurrency,
-            filling: PutPayloadMut::new(),
+            buffer: PutPayloadMut::new(),
             multipart: None,
             in_flight: JoinSet::new(),
             failure: None,
@@ -51,7 +69,7 @@ impl Storage {
 }
 
 impl Upload {
-    /// Adds bytes. It waits while too many parts are in flight.
+    /// Appends bytes. Waits while too many parts are in flight.
     pub async fn write(&mut self, bytes: Bytes) -> Result<()> {
         if self.failure.is_none() {
             self.failure = self
@@ -63,7 +81,7 @@ impl Upload {
         self.failure.clone().map_or(Ok(()), Err)
     }
 
-    /// Makes the file appear.
+    /// Completes the upload, which makes the file visible.
     pub async fn finish(mut self) -> Result<()> {
         match self.failure.take() {
             Some(failure) => Err(failure),
@@ -76,9 +94,9 @@ impl Upload {
 
     async fn append(&mut self, mut bytes: Bytes) -> object_store::Result<()> {
         while !bytes.is_empty() {
-            let room = self.part_size - self.filling.content_length();
-            self.filling.push(bytes.split_to(room.min(bytes.len())));
-            if self.filling.content_length() == self.part_size {
+            let room = self.part_size - self.buffer.content_length();
+            self.buffer.push(bytes.split_to(room.min(bytes.len())));
+            if self.buffer.content_length() == self.part_size {
                 self.send_part().await?;
             }
         }
@@ -86,7 +104,7 @@ impl Upload {
     }
 
     async fn complete(&mut self) -> object_store::Result<()> {
-        if self.multipart.is_some() && !self.filling.is_empty() {
+        if self.multipart.is_some() && !self.buffer.is_empty() {
             self.send_part().await?;
         }
         self.wait_for_parts(0).await?;
@@ -114,34 +132,35 @@ impl Upload {
     }
 
     fn take_part(&mut self) -> PutPayload {
-        std::mem::take(&mut self.filling).freeze()
+        std::mem::take(&mut self.buffer).freeze()
     }
 
     async fn wait_for_parts(&mut self, at_most: usize) -> object_store::Result<()> {
         while self.in_flight.len() > at_most
             && let Some(sent) = self.in_flight.join_next().await
         {
-            sent.map_err(|error| carry(Error::failed(error)))??;
+            sent.map_err(|error| to_object_store(Error::from(error)))??;
         }
         Ok(())
     }
 }
 
 impl Drop for Upload {
-    /// Waits for the abort: a failing process is about to exit, and stores bill for loose parts.
     fn drop(&mut self) {
         let Some(mut multipart) = self.multipart.take() else {
             return;
         };
-        let abort = async {
-            self.in_flight.shutdown().await;
-            tokio::time::timeout(ABORT_TIMEOUT, multipart.abort()).await
+        let mut in_flight = std::mem::take(&mut self.in_flight);
+        let location = self.location.clone();
+        let abort = async move {
+            let aborted = tokio::time::timeout(ABORT_TIMEOUT, async {
+                in_flight.shutdown().await;
+                multipart.abort().await
+            });
+            if !matches!(aborted.await, Ok(Ok(()))) {
+                tracing::warn!("{location}: the unfinished upload could not be aborted");
+            }
         };
-        if !matches!(block_on(abort), Ok(Ok(()))) {
-            tracing::warn!(
-                "{}: the unfinished upload could not be aborted",
-                self.location
-            );
-        }
+        ABORTS.spawn_on(abort, runtime::handle());
     }
 }

@@ -227,5 +227,5 @@ fn interrupted(record: &JobRecord, obstacle: &str) -> Error {
 }
 
 fn cancelled() -> Error {
-    Error::failed("the job was cancelled")
+    Error::cancelled("the job was cancelled")
 }

@@ -141,7 +141,7 @@ impl Broker {
             (*cause).source()
         });
         let cause = causes.last().map(ToString::to_string).unwrap_or_default();
-        let kind = if cause.contains("certificate") {
+        let kind = if ovate_storage::is_certificate_error(error) {
             ErrorKind::Failed
         } else {
             ErrorKind::Transient

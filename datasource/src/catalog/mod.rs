@@ -26,6 +26,7 @@ use ovate_common::options::Options;
 use ovate_common::provider::ConfigProviders;
 use ovate_common::{Error, ErrorKind, Result, nearest};
 use ovate_segment::time::Interval;
+pub use pool::CatalogPools;
 use pool::{Pool, PoolSettings, Session};
 pub use rows::Segments;
 use tables::{Layout, Tables};
@@ -89,6 +90,15 @@ impl Catalog {
             patience: Duration::ZERO,
             warnings,
         })
+    }
+
+    /// Takes connections from `pools`, which other catalogs of this process share.
+    #[must_use]
+    pub fn sharing(self, pools: &CatalogPools) -> Self {
+        Self {
+            pool: pools.intern(self.pool),
+            ..self
+        }
     }
 
     /// Retries calls for long enough to outlast a restart of the database.
@@ -157,7 +167,7 @@ impl Catalog {
             }
             None => "`ovate tables` lists those it has".to_owned(),
         };
-        Err(Error::failed(format!(
+        Err(Error::not_found(format!(
             "{self} has no datasource `{table}`; {hint}"
         )))
     }

@@ -14,11 +14,11 @@ use super::{
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
 
-/// The settings of Apache Commons DBCP that mean something here.
-#[derive(Debug, Clone)]
+/// The settings of Apache Commons DBCP that Ovate supports.
+#[derive(Debug, Clone, PartialEq)]
 pub(super) struct PoolSettings {
-    most_open: usize,
-    most_idle: usize,
+    max_open: usize,
+    max_idle: usize,
     wait: Duration,
     lifetime: Duration,
     idle_time: Duration,
@@ -27,11 +27,11 @@ pub(super) struct PoolSettings {
 }
 
 impl PoolSettings {
-    /// Also returns the names that mean nothing here.
+    /// Parses the properties. Also returns the names of those that are not supported.
     pub(super) fn new(properties: &BTreeMap<String, String>) -> Result<(Self, Vec<&str>)> {
         let mut settings = Self {
-            most_open: 8,
-            most_idle: 8,
+            max_open: 8,
+            max_idle: 8,
             wait: Duration::MAX,
             lifetime: Duration::MAX,
             idle_time: Duration::from_secs(30 * 60),
@@ -60,8 +60,8 @@ impl PoolSettings {
             };
             match name.to_lowercase().as_str() {
                 "maxtotal" if count()? == 0 => return Err(invalid("at least 1")),
-                "maxtotal" => settings.most_open = count()?.min(Semaphore::MAX_PERMITS),
-                "maxidle" => settings.most_idle = count()?,
+                "maxtotal" => settings.max_open = count()?.min(Semaphore::MAX_PERMITS),
+                "maxidle" => settings.max_idle = count()?,
                 "maxwaitmillis" => settings.wait = time(Duration::from_millis)?,
                 "maxconnlifetimemillis" => settings.lifetime = time(Duration::from_millis)?,
                 "minevictableidletimemillis" => settings.idle_time = time(Duration::from_millis)?,
@@ -74,6 +74,36 @@ impl PoolSettings {
             }
         }
         Ok((settings, unused))
+    }
+}
+
+/// The number of unused pools that are kept. A pool that a catalog still uses is never dropped.
+const MAX_UNUSED_POOLS: usize = 8;
+
+/// The connection pools of one process, so that `maxTotal` limits all its steps together.
+///
+/// Catalogs share a pool if they have the same database, login, parameters and pool settings. A
+/// rotated password therefore gets a new pool.
+#[derive(Default)]
+pub struct CatalogPools {
+    /// Most recently used first.
+    pools: Mutex<Vec<Arc<Pool>>>,
+}
+
+impl CatalogPools {
+    /// Returns the pool that is equivalent to `wanted`, which is `wanted` itself the first time.
+    pub(super) fn intern(&self, wanted: Arc<Pool>) -> Arc<Pool> {
+        let mut pools = self.pools.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = pools.iter().position(|pool| pool.is_equivalent(&wanted));
+        let pool = known.map_or(wanted, |index| pools.remove(index));
+        pools.insert(0, Arc::clone(&pool));
+        let mut unused = 0;
+        pools.retain(|pool| {
+            let is_used = Arc::strong_count(pool) > 1;
+            unused += usize::from(!is_used);
+            is_used || unused <= MAX_UNUSED_POOLS
+        });
+        pool
     }
 }
 
@@ -100,7 +130,7 @@ impl Pool {
         Self {
             connector,
             target,
-            permits: Semaphore::new(settings.most_open),
+            permits: Semaphore::new(settings.max_open),
             settings,
             idle: Mutex::default(),
         }
@@ -110,7 +140,13 @@ impl Pool {
         &self.target
     }
 
-    /// A connection to oneself. The database is created only if `create` is set.
+    fn is_equivalent(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.connector, &other.connector)
+            && self.target == other.target
+            && self.settings == other.settings
+    }
+
+    /// Borrows a connection for exclusive use. The database is created only if `create` is set.
     pub(super) async fn session(&self, create: bool) -> DatabaseResult<Session<'_>> {
         let permit = within(self.settings.wait, "no free connection", async {
             Ok(self
@@ -200,12 +236,12 @@ impl Session<'_> {
         self.pool.settings.timed(self.connection.roll_back()).await
     }
 
-    /// Keeps the connection for another session. It must not have taken the lock.
+    /// Returns the connection to the pool. It must not have taken the lock.
     pub(super) fn give_back(self) {
         // A file is cheap to open, and may have been replaced by then.
         let is_file = self.pool.target.host.is_empty();
         let mut idle = self.pool.idle();
-        if !is_file && idle.len() < self.pool.settings.most_idle {
+        if !is_file && idle.len() < self.pool.settings.max_idle {
             idle.push(Idle {
                 connection: self.connection,
                 opened: self.opened,
@@ -226,11 +262,11 @@ impl PoolSettings {
 
 async fn within<T>(
     limit: Duration,
-    complaint: &str,
+    failure: &str,
     work: impl Future<Output = DatabaseResult<T>>,
 ) -> DatabaseResult<T> {
     tokio::time::timeout(limit, work).await.unwrap_or_else(|_| {
-        let message = format!("{complaint} within {limit:?}");
+        let message = format!("{failure} within {limit:?}");
         Err(DatabaseError::new(DatabaseErrorKind::Unreachable, message))
     })
 }

@@ -26,7 +26,7 @@ const PARAMETER_OPTIONS: [(&str, &str); 7] = [
 ];
 
 /// A metadata database, and how to log in. Its `Display` and `Debug` show no secret.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Target {
     /// The connector's name.

@@ -220,7 +220,7 @@ impl Ledger {
     async fn is_fenced(&self, tag: WriteTag) -> Result<bool> {
         use object_store::Error::{NotFound, PermissionDenied};
         let location = self.fence_location(tag);
-        let (store, path) = self.storage.object(&location)?;
+        let (store, path) = self.storage.object_async(&location).await?;
         match store.head(&path).await {
             Ok(_) => Ok(true),
             // S3 answers 403 for a missing key to a user who may read, but not list.
@@ -231,7 +231,7 @@ impl Ledger {
 
     async fn fetch(&self, tag: WriteTag) -> Result<Option<(Record, SystemTime)>> {
         let location = self.location(tag);
-        let (store, path) = self.storage.object(&location)?;
+        let (store, path) = self.storage.object_async(&location).await?;
         let download = async {
             let found = store.get(&path).await?;
             let stored = SystemTime::from(found.meta.last_modified);

@@ -2,6 +2,7 @@
 
 mod connecting;
 mod database;
+mod pools;
 mod publishing;
 mod reading;
 mod sqlite;

@@ -73,11 +73,16 @@ pub struct SegmentWork {
 impl SegmentWork {
     /// Opens the segment, and names it in any error.
     pub async fn open(&self, storage: &Storage) -> Result<Segment> {
-        self.named(storage.open_segment(&self.load_spec).await)
+        self.named(storage, storage.open_segment(&self.load_spec).await)
     }
 
-    fn named(&self, opened: Result<Segment>) -> Result<Segment> {
-        let segment = opened.map_err(|error| match error.to_string().contains(&self.name) {
+    fn named(&self, storage: &Storage, opened: Result<Segment>) -> Result<Segment> {
+        // Storage errors give the location, which includes the name of a segment read by its path.
+        let is_named_by_path = || {
+            let location = storage.location_of(&self.load_spec);
+            location.is_ok_and(|it| it.to_string().contains(&self.name))
+        };
+        let segment = opened.map_err(|error| match is_named_by_path() {
             true => error,
             false => error.at(format!("segment `{}`", self.name)),
         })?;
@@ -119,7 +124,10 @@ impl Operator for SegmentScan {
         let opening = stream::iter(work).map(|work| {
             let task = task.clone();
             AbortOnDropHandle::new(tokio::spawn(async move {
-                (work.named(task.open_segment(&work.load_spec).await), work)
+                (
+                    work.named(&task.storage, task.open_segment(&work.load_spec).await),
+                    work,
+                )
             }))
         });
         // The next segment is fetched while this one is decoded, unless it may not be needed.

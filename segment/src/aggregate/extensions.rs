@@ -1,17 +1,17 @@
 //! The registry of aggregators and complex types.
 
 use std::collections::BTreeMap;
-use std::fmt;
 use std::sync::Arc;
 
 use super::{Aggregator, ComplexType, first_last, numeric};
+use crate::registry::Registry;
 use crate::{ColumnType, Error, Result};
 
-/// Aggregators and complex types, by the names that Druid gives them.
-#[derive(Clone, Default)]
+/// Aggregators and complex types, by the names that Druid gives them, in any letter case.
+#[derive(Debug, Clone)]
 pub struct Extensions {
-    aggregators: BTreeMap<String, Arc<dyn Aggregator>>,
-    complex_types: BTreeMap<String, Arc<dyn ComplexType>>,
+    aggregators: Registry<dyn Aggregator>,
+    complex_types: Registry<dyn ComplexType>,
 }
 
 impl Extensions {
@@ -30,7 +30,7 @@ impl Extensions {
         name: impl Into<String>,
         aggregator: impl Aggregator + 'static,
     ) -> &mut Self {
-        self.aggregators.insert(name.into(), Arc::new(aggregator));
+        self.aggregators.register(name, Arc::new(aggregator));
         self
     }
 
@@ -40,8 +40,7 @@ impl Extensions {
         name: impl Into<String>,
         complex_type: impl ComplexType + 'static,
     ) -> &mut Self {
-        self.complex_types
-            .insert(name.into(), Arc::new(complex_type));
+        self.complex_types.register(name, Arc::new(complex_type));
         self
     }
 
@@ -49,13 +48,13 @@ impl Extensions {
     pub fn stored_types(&self) -> BTreeMap<String, ColumnType> {
         let aggregators = self.aggregators.iter();
         aggregators
-            .map(|(name, aggregator)| (name.clone(), aggregator.stored_type()))
+            .map(|(name, aggregator)| (name.to_owned(), aggregator.stored_type()))
             .collect()
     }
 
     /// The aggregator registered under a `type`.
     pub fn aggregator(&self, name: &str) -> Result<&Arc<dyn Aggregator>> {
-        self.aggregators.get(name).ok_or_else(|| {
+        self.aggregators.find(name).ok_or_else(|| {
             Error::unsupported(format!(
                 "no aggregator `{name}` is registered; add it with `register_aggregator`"
             ))
@@ -64,20 +63,20 @@ impl Extensions {
 
     /// The type `COMPLEX<name>`, if it is registered.
     pub fn complex_type(&self, name: &str) -> Option<&Arc<dyn ComplexType>> {
-        self.complex_types.get(name)
+        self.complex_types.find(name)
     }
 
     /// The names of the registered complex types.
     pub fn complex_type_names(&self) -> impl Iterator<Item = &str> {
-        self.complex_types.keys().map(String::as_str)
+        self.complex_types.names()
     }
 }
 
-impl fmt::Debug for Extensions {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Extensions")
-            .field("aggregators", &self.aggregators.keys())
-            .field("complex_types", &self.complex_types.keys())
-            .finish()
+impl Default for Extensions {
+    fn default() -> Self {
+        Self {
+            aggregators: Registry::new("aggregator"),
+            complex_types: Registry::new("complex type"),
+        }
     }
 }

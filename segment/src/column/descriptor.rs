@@ -56,6 +56,20 @@ pub(super) enum Part {
     NestedCommonFormat(NestedPart),
 }
 
+/// The `type` of each variant of [`Part`], to tell an unknown encoding from a damaged descriptor.
+const ENCODINGS: [&str; 10] = [
+    "long",
+    "float",
+    "double",
+    "longV2",
+    "floatV2",
+    "doubleV2",
+    "stringDictionary",
+    "complex",
+    "null",
+    "nestedCommonFormat",
+];
+
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub(super) struct NumericLayout {
@@ -94,9 +108,7 @@ impl Descriptor {
             )));
         };
         Part::deserialize(part).map_err(|error| {
-            let encoding = part["type"].as_str().unwrap_or_default();
-            // Serde would go on to list every encoding that it knows.
-            if error.to_string().starts_with(&format!("unknown variant `{encoding}`")) {
+            if let Some(encoding) = part["type"].as_str().filter(|it| !ENCODINGS.contains(it)) {
                 return Error::unsupported(format!(
                     "its encoding `{encoding}` is unknown; the segment is damaged, or from a newer Druid or an extension"
                 ));

@@ -8,6 +8,7 @@ use super::names::{find_column, suggest};
 use super::{AggregatorSpec, DataSchema, Dimension, DimensionSpec, DimensionType};
 use super::{Layout, Metric};
 use crate::column_type::list_element;
+use crate::registry::same_name;
 use crate::time::parse_instant;
 use crate::{ColumnType, Error, Result, TIME_COLUMN};
 
@@ -101,6 +102,13 @@ impl<'a> Resolver<'a> {
         stored_types: &BTreeMap<String, ColumnType>,
     ) -> Result<()> {
         let Some(column_type) = stored_types.get(spec.kind()) else {
+            // The spec is stored in the segment as it is, for Druid to parse.
+            if let Some(known) = stored_types.keys().find(|it| same_name(it, spec.kind())) {
+                return Err(Error::unsupported(format!(
+                    "Druid cannot read the aggregator type `{}` in that letter case; write `{known}`",
+                    spec.kind()
+                )));
+            }
             return Err(Error::unsupported(format!(
                 "no aggregator `{}` is registered where rows are ingested (a plugin adds one with \
                  `register_aggregator`); {}",

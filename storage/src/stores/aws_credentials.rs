@@ -7,19 +7,19 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use object_store::aws::{AmazonS3Builder, AwsCredential, AwsCredentialProvider};
 use object_store::{CredentialProvider, StaticCredentialProvider};
-use ovate_common::{Error, Result, text};
+use ovate_common::{Error, Result, runtime, text};
 
 use super::aws_role::AssumedRole;
 use super::machine_role;
 use crate::StoreSettings;
-use crate::failure::carry;
+use crate::failure::to_object_store;
 use crate::settings::header_safe;
 use crate::transport::Transport;
 
 const ADVICE: &str =
     "`s3.accessKey` and `s3.secretKey`, or `s3.anonymous=true` for a public bucket";
 
-/// In lower case, these are also a profile's fields.
+/// The variables that hold keys. In lower case, these are also a profile's fields.
 const KEY_VARIABLES: [&str; 3] = [
     "AWS_ACCESS_KEY_ID",
     "AWS_SECRET_ACCESS_KEY",
@@ -69,7 +69,7 @@ fn first_found(
         settings.secret("s3.sessionToken")?,
     ];
     if let Some(keys) = keys(given, "the options")? {
-        return Ok(fixed(keys));
+        return Ok(static_provider(keys));
     }
     if let Some(path) = options.get("s3.fileSessionCredentials") {
         return Ok(Arc::new(SessionFile(path.into())));
@@ -80,7 +80,7 @@ fn first_found(
             "the environment",
         )?
     {
-        return Ok(fixed(keys));
+        return Ok(static_provider(keys));
     }
     let Some(arn) = profile.get("role_arn") else {
         return of_profile(settings, profile);
@@ -103,9 +103,9 @@ fn first_found(
 fn of_profile(settings: &StoreSettings, profile: &Profile) -> Result<AwsCredentialProvider> {
     let fields = KEY_VARIABLES.map(|name| profile.get(&name.to_lowercase()).cloned());
     if let Some(keys) = keys(fields, "the AWS profile")? {
-        return Ok(fixed(keys));
+        return Ok(static_provider(keys));
     }
-    // Going on to the machine's role would act as someone other than the profile means.
+    // Falling back to the machine's role would use another identity than the profile's.
     if [
         "role_arn",
         "sso_session",
@@ -137,9 +137,10 @@ fn role(settings: &StoreSettings) -> Result<AwsCredentialProvider> {
     machine_role::or_advise(store.map(|store| store.credentials().clone()), ADVICE)
 }
 
-/// object_store goes on to the instance's role if it lacks a variable for a nearer one.
+/// Refuses a partly configured pod or container role, for which object_store would silently fall
+/// back to the instance's role.
 fn check_role_variables(variable: impl Fn(&str) -> Option<String>) -> Result<()> {
-    let nearer_roles: [&[&str]; 3] = [
+    let preferred_roles: [&[&str]; 3] = [
         &["AWS_WEB_IDENTITY_TOKEN_FILE", "AWS_ROLE_ARN"],
         &["AWS_CONTAINER_CREDENTIALS_RELATIVE_URI"],
         &[
@@ -148,7 +149,7 @@ fn check_role_variables(variable: impl Fn(&str) -> Option<String>) -> Result<()>
         ],
     ];
     let is_set = |name| variable(name).is_some();
-    if let Some(names) = nearer_roles.iter().find(|names| is_set(names[0])) {
+    if let Some(names) = preferred_roles.iter().find(|names| is_set(names[0])) {
         return match names.iter().find(|name| !is_set(name)) {
             Some(lacking) => Err(Error::usage(format!(
                 "{} is set without {lacking}; set that too, or give {ADVICE}",
@@ -165,7 +166,7 @@ fn check_role_variables(variable: impl Fn(&str) -> Option<String>) -> Result<()>
     }
 }
 
-fn fixed(keys: AwsCredential) -> AwsCredentialProvider {
+fn static_provider(keys: AwsCredential) -> AwsCredentialProvider {
     Arc::new(StaticCredentialProvider::new(keys))
 }
 
@@ -188,8 +189,8 @@ fn keys(
     }
 }
 
-/// Another process renews this file, so it is read for each request.
-#[derive(Debug)]
+/// A file of session credentials. Another process renews it, so it is read for each request.
+#[derive(Debug, Clone)]
 struct SessionFile(PathBuf);
 
 impl SessionFile {
@@ -208,9 +209,11 @@ impl CredentialProvider for SessionFile {
     type Credential = AwsCredential;
 
     async fn get_credential(&self) -> object_store::Result<Arc<AwsCredential>> {
-        self.read()
+        let file = self.clone();
+        runtime::unblock(move || file.read())
+            .await
             .map(Arc::new)
-            .map_err(|error| carry(error.at("option `s3.fileSessionCredentials`")))
+            .map_err(|error| to_object_store(error.at("option `s3.fileSessionCredentials`")))
     }
 }
 
@@ -226,7 +229,7 @@ pub(super) fn profile(settings: &StoreSettings) -> Result<Profile> {
     }
 }
 
-/// A profile is spread over the `config` and `credentials` files.
+/// Reads a profile, which is spread over the `config` and `credentials` files.
 fn read_profile(name: &str) -> Result<Profile> {
     let mut profile = Profile::new();
     for (variable, file) in [

@@ -13,11 +13,11 @@ use tokio::sync::Mutex;
 use url::Url;
 
 use crate::StoreSettings;
-use crate::failure::carry;
+use crate::failure::to_object_store;
 use crate::settings::{endpoint_url, header_safe};
 use crate::transport::{Transport, element};
 
-/// The keys last an hour. A request may be retried for a quarter of that.
+/// When to renew keys. They last an hour, and a signed request may be retried for 15 minutes.
 const RENEW_AFTER: Duration = Duration::from_secs(40 * 60);
 
 #[derive(Debug)]
@@ -30,7 +30,7 @@ pub(super) struct AssumedRole {
 }
 
 impl AssumedRole {
-    /// The role `arn`, assumed by whoever `source` signs in as.
+    /// Returns a provider that assumes the role `arn` with the credentials of `source`.
     pub(super) fn provider(
         source: AwsCredentialProvider,
         arn: &str,
@@ -114,7 +114,7 @@ impl CredentialProvider for AssumedRole {
         let keys = self
             .assume(&source)
             .await
-            .map_err(|error| carry(error.at("assuming the AWS role")))?;
+            .map_err(|error| to_object_store(error.at("assuming the AWS role")))?;
         Ok(current.insert((Instant::now(), Arc::new(keys))).1.clone())
     }
 }

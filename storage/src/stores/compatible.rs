@@ -42,7 +42,7 @@ impl DeepStorage for Oracle {
     }
 }
 
-/// `cos://BUCKET.SERVICE/KEY`, as Stocator has it.
+/// `cos://BUCKET.SERVICE/KEY`, in Stocator's form.
 pub(super) struct Ibm;
 
 impl DeepStorage for Ibm {
@@ -79,7 +79,7 @@ fn as_s3_options(options: &Options, keys: [&str; 3]) -> Result<Options> {
     Ok(own)
 }
 
-/// Without an endpoint, the request and its keys would go to Amazon.
+/// Connects only with an explicit endpoint; without one, the keys would be sent to Amazon.
 fn connect(bucket: &str, settings: &StoreSettings, endpoint_options: &str) -> Result<Store> {
     match settings.options().get("s3.endpoint.url") {
         Some(_) => s3::connect(bucket, settings),

@@ -22,7 +22,7 @@ const THROTTLED: [&str; 3] = [
 /// A client of DynamoDB's JSON protocol.
 #[derive(Debug)]
 pub struct DynamoDb {
-    /// What it serves, for messages.
+    /// The S3 location that this client is used for, named in errors.
     place: Location,
     url: Url,
     region: String,
@@ -30,7 +30,7 @@ pub struct DynamoDb {
     client: HttpClient,
 }
 
-/// DynamoDB's name for why it did not carry a request out.
+/// The error code with which DynamoDB rejected a request.
 #[derive(Debug)]
 pub struct Refusal(pub String);
 

@@ -1,14 +1,11 @@
 //! HDFS. Druid's `hdfs` load spec holds a URL, which may also be that of any other store.
 
-use std::collections::BTreeMap;
 use std::path::Path;
 
-use hdfs_native_object_store::HdfsObjectStoreBuilder;
 use ovate_common::{Error, Result};
 
 use crate::{
     DeepStorage, LoadSpec, Location, PathLayout, SegmentConventions, Store, StoreSettings, hadoop,
-    runtime,
 };
 
 const DEFAULT_FILE_SYSTEM: &str = "fs.defaultFS";
@@ -21,17 +18,7 @@ impl DeepStorage for Hdfs {
     }
 
     fn connect(&self, location: &Location, settings: &StoreSettings) -> Result<Store> {
-        let root = match (location.scheme(), location.authority()) {
-            ("hdfs", "") => default_file_system(settings)?,
-            _ => location.clone(),
-        };
-        HdfsObjectStoreBuilder::new()
-            .with_url(format!("{}://{}", root.scheme(), root.authority()))
-            .with_config(client_configuration(settings))
-            .with_io_runtime(runtime::handle().clone())
-            .build()
-            .map(Store::new)
-            .map_err(|error| Error::usage(format!("{error}; give the NameNode's port, or its name service in `hdfs.hadoopConf` or $HADOOP_CONF_DIR")))
+        client::connect(location, settings)
     }
 
     fn segments(&self) -> Option<&dyn SegmentConventions> {
@@ -71,7 +58,7 @@ impl SegmentConventions for Hdfs {
     }
 }
 
-/// A path without a host lies on the default file system.
+/// Resolves a path or URL. One without a host lies on the default file system.
 fn qualify(path: &str, settings: &StoreSettings) -> Result<Location> {
     if !path.contains(":/") {
         return Ok(default_file_system(settings)?.join(path));
@@ -102,17 +89,53 @@ fn default_file_system(settings: &StoreSettings) -> Result<Location> {
     }
 }
 
-fn client_configuration(settings: &StoreSettings) -> BTreeMap<String, String> {
-    let is_for_client = |key: &str| {
-        ["dfs.", "hadoop.", "fs.viewfs.", DEFAULT_FILE_SYSTEM]
-            .iter()
-            .any(|start| key.starts_with(start))
-    };
-    let given = settings
-        .options()
-        .pairs()
-        .filter(|(key, _)| is_for_client(key));
-    let mut configuration = settings.hadoop().clone();
-    configuration.extend(given.map(|(key, value)| (key.to_owned(), value.to_owned())));
-    configuration
+#[cfg(feature = "hdfs")]
+mod client {
+    use std::collections::BTreeMap;
+
+    use hdfs_native_object_store::HdfsObjectStoreBuilder;
+    use ovate_common::runtime;
+
+    use super::*;
+
+    pub(super) fn connect(location: &Location, settings: &StoreSettings) -> Result<Store> {
+        let root = match (location.scheme(), location.authority()) {
+            ("hdfs", "") => default_file_system(settings)?,
+            _ => location.clone(),
+        };
+        HdfsObjectStoreBuilder::new()
+            .with_url(format!("{}://{}", root.scheme(), root.authority()))
+            .with_config(client_configuration(settings))
+            .with_io_runtime(runtime::handle().clone())
+            .build()
+            .map(Store::new)
+            .map_err(|error| Error::usage(format!("{error}; give the NameNode's port, or its name service in `hdfs.hadoopConf` or $HADOOP_CONF_DIR")))
+    }
+
+    fn client_configuration(settings: &StoreSettings) -> BTreeMap<String, String> {
+        let is_for_client = |key: &str| {
+            ["dfs.", "hadoop.", "fs.viewfs.", DEFAULT_FILE_SYSTEM]
+                .iter()
+                .any(|start| key.starts_with(start))
+        };
+        let given = settings
+            .options()
+            .pairs()
+            .filter(|(key, _)| is_for_client(key));
+        let mut configuration = settings.hadoop().clone();
+        configuration.extend(given.map(|(key, value)| (key.to_owned(), value.to_owned())));
+        configuration
+    }
+}
+
+#[cfg(not(feature = "hdfs"))]
+mod client {
+    use super::*;
+
+    pub(super) fn connect(_: &Location, _: &StoreSettings) -> Result<Store> {
+        Err(Error::usage(
+            "this build has no HDFS client; build Ovate with the cargo feature `hdfs`, which is on \
+             by default",
+        ))
+    }
 }

@@ -51,7 +51,7 @@ impl HttpConnector for WebTransport {
     }
 }
 
-/// Makes up for a server that has no `HEAD` or no ranges.
+/// Emulates `HEAD` and range requests for a server that lacks them.
 #[derive(Debug)]
 struct WebClient(HttpClient);
 

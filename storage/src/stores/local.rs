@@ -1,9 +1,10 @@
 //! The local file system.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use object_store::local::LocalFileSystem;
 use ovate_common::Result;
+use ovate_common::options::Options;
 
 use crate::{DeepStorage, LoadSpec, Location, SegmentConventions, Store, StoreSettings};
 
@@ -16,6 +17,10 @@ impl DeepStorage for Local {
 
     fn connect(&self, _: &Location, _: &StoreSettings) -> Result<Store> {
         Ok(Store::new(LocalFileSystem::new()))
+    }
+
+    fn local_path(&self, location: &Location, _: &Options) -> Option<PathBuf> {
+        location.as_path().map(Path::to_owned)
     }
 
     fn segments(&self) -> Option<&dyn SegmentConventions> {

@@ -1,4 +1,4 @@
-//! The last resort of every cloud: the role of this machine, pod or container.
+//! The credentials that each cloud falls back to: the role of this machine, pod or container.
 
 use std::sync::Arc;
 
@@ -6,11 +6,11 @@ use async_trait::async_trait;
 use object_store::{CredentialProvider, RetryConfig};
 use ovate_common::{Error, Result};
 
-use crate::failure::carry;
+use crate::failure::to_object_store;
 
 type Provider<T> = Arc<dyn CredentialProvider<Credential = T>>;
 
-/// Off a cloud nobody answers, and the user should hear so soon.
+/// Returns few retries: outside a cloud no metadata service answers, and that should fail fast.
 pub(super) fn brief_retry() -> RetryConfig {
     RetryConfig {
         max_retries: 2,
@@ -18,7 +18,7 @@ pub(super) fn brief_retry() -> RetryConfig {
     }
 }
 
-/// The failure to find any credentials. `options` says which ones to give.
+/// Returns the error for missing credentials. `options` says which ones to give.
 pub(super) fn no_credentials(options: &str) -> Error {
     Error::usage(format!("no credentials were found; give {options}"))
 }
@@ -44,7 +44,7 @@ impl<T: std::fmt::Debug + Send + Sync> CredentialProvider for MachineRole<T> {
 
     async fn get_credential(&self) -> object_store::Result<Arc<T>> {
         self.provider.get_credential().await.map_err(|_| {
-            carry(Error::failed(format!(
+            to_object_store(Error::failed(format!(
                 "no credentials were given, and this machine's role gave none; give {}",
                 self.options
             )))

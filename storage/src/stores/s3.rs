@@ -76,7 +76,7 @@ impl SegmentConventions for S3 {
     }
 }
 
-/// `settings`, beneath those that are given for this one bucket.
+/// Returns `settings` with this bucket's `fs.s3a.bucket.*` options taking precedence.
 pub(super) fn bucket_settings(bucket: &str, settings: &StoreSettings) -> Result<StoreSettings> {
     let prefix = format!("{bucket}.");
     let own = settings
@@ -207,7 +207,7 @@ pub(super) fn domain(region: &str) -> &'static str {
     }
 }
 
-/// S3 names a bucket's region even when it refuses the request.
+/// Asks S3 for a bucket's region, which it sends even when it denies the request.
 fn ask_region(bucket_url: &str, client: &ClientOptions) -> Option<String> {
     let mut request = HttpRequest::new(HttpRequestBody::empty());
     *request.method_mut() = Method::HEAD;

@@ -152,7 +152,7 @@ async fn renames_files(kind: Kind) {
 async fn assert_missing(deep: &Fixture, load_spec: &LoadSpec) {
     let error = deep.rows(load_spec).await.unwrap_err();
     let location = deep.storage.location_of(load_spec).unwrap();
-    assert_eq!(error.kind(), ErrorKind::Failed);
+    assert_eq!(error.kind(), ErrorKind::NotFound);
     assert!(
         error
             .to_string()

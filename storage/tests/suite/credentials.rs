@@ -201,6 +201,7 @@ fn says_what_a_store_lacks() {
     }
 }
 
+#[cfg(feature = "hdfs")]
 #[test]
 fn hdfs_is_configured_by_hadoops_keys() {
     let name_service = [

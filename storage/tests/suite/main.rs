@@ -3,6 +3,7 @@
 mod conformance;
 mod credentials;
 mod listing;
+mod plugins;
 mod requests;
 mod server;
 mod stores;

@@ -34,7 +34,7 @@ async fn put_with(extra: &[(&str, &str)]) -> Request {
 }
 
 #[tokio::test]
-async fn only_what_a_retry_may_mend_is_retried() {
+async fn only_what_a_retry_may_fix_is_retried() {
     for (status, headers, code, tries, expected) in [
         (503, "", "SlowDown", 3, "SlowDown"),
         (500, "", "InternalError", 3, "try again later"),
@@ -139,6 +139,7 @@ async fn a_failed_upload_is_aborted_and_never_completed() {
     let mut upload = storage.upload(&location("s3://b/k")).await.unwrap();
     upload.write("xyz".into()).await.unwrap_err();
     upload.finish().await.unwrap_err();
+    ovate_storage::wait_for_aborts();
     let requests = server.requests();
     let methods: Vec<_> = requests
         .iter()

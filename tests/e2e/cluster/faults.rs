@@ -40,7 +40,8 @@ impl DeepStorage for FaultyStorage {
 
 impl SegmentConventions for FaultyStorage {
     fn load_spec_type(&self) -> &str {
-        "local"
+        // It writes `local` load specs, which the built-in store reads.
+        "faulty"
     }
 
     fn root(&self, settings: &StoreSettings) -> Result<Location> {

@@ -18,6 +18,7 @@ mod recovery;
 mod relay;
 mod released;
 mod results;
+mod reuse;
 mod scaling;
 mod security;
 mod web;

@@ -34,6 +34,7 @@ fn serve_as_custom_build_if_asked() {
         let arguments: Vec<String> = serde_json::from_str(&arguments).unwrap();
         let build =
             example::with_plugins().deep_storage(Side::Both, "faulty", FaultyStorage::default());
+        let build = super::reuse::with_counting_plugins(build);
         std::process::exit(i32::from(build.run_with(arguments) != ExitCode::SUCCESS));
     }
 }
