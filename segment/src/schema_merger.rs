@@ -1,6 +1,7 @@
 //! One schema for many segments.
 
 use std::collections::HashMap;
+use std::mem::discriminant;
 
 use arrow::datatypes::{Field, Schema};
 
@@ -12,8 +13,9 @@ pub(crate) const ALL_NULL_KEY: &str = "druid.allNull";
 /// Builds the union of segments' schemas: `__time`, then each column where it was first seen.
 ///
 /// Different numbers widen to `DOUBLE`, a number with a string to `STRING`, and a single value with
-/// a multi-value string to a list. The elements of arrays widen likewise. Any other mix is an error,
-/// unless one side is a column with no values, whose type was only a guess.
+/// a multi-value string to a list. The elements of arrays widen likewise. As in Druid, a scalar with
+/// an array widens to an array, and any of these with JSON to JSON. Any other mix is an error. A
+/// column with no values, whose type was only a guess, makes no other an array or JSON.
 #[derive(Debug, Default)]
 pub struct SchemaMerger {
     columns: Vec<MergedColumn>,
@@ -27,7 +29,7 @@ struct MergedColumn {
     multi_value: bool,
     all_null: bool,
     /// A segment in which the column has `column_type`, or the narrower type that it grew from.
-    witness: (String, ColumnType),
+    example: (String, ColumnType),
 }
 
 impl SchemaMerger {
@@ -46,7 +48,7 @@ impl SchemaMerger {
         let (name, column_type) = (field.name(), ColumnType::of(field)?);
         let added = MergedColumn {
             name: name.clone(),
-            witness: (segment.to_owned(), column_type.clone()),
+            example: (segment.to_owned(), column_type.clone()),
             column_type,
             multi_value: ColumnType::is_multi_value(field),
             all_null: field.metadata().contains_key(ALL_NULL_KEY),
@@ -57,18 +59,21 @@ impl SchemaMerger {
             return Ok(());
         };
         let column = &mut self.columns[position];
-        match common_type(&column.column_type, &added.column_type) {
+        let is_guess = (column.all_null || added.all_null)
+            && discriminant(&column.column_type) != discriminant(&added.column_type);
+        let common = common_type(&column.column_type, &added.column_type);
+        match common.filter(|it| !is_guess || it.is_numeric() || *it == ColumnType::String) {
             Some(common) => {
                 column.column_type = common;
                 column.multi_value |= added.multi_value;
                 if column.all_null && !added.all_null {
-                    (column.all_null, column.witness) = (false, added.witness);
+                    (column.all_null, column.example) = (false, added.example);
                 }
             }
             None if added.all_null => {}
             None if column.all_null => *column = added,
             None => {
-                let (other_segment, other_type) = &column.witness;
+                let (other_segment, other_type) = &column.example;
                 return Err(Error::invalid(format!(
                     "column `{name}` is {other_type} in segment `{other_segment}` and {} in \
                      segment `{segment}`; read their intervals separately",
@@ -94,11 +99,26 @@ pub(crate) fn common_type(a: &ColumnType, b: &ColumnType) -> Option<ColumnType> 
         _ if a == b => Some(a.clone()),
         _ if a.is_numeric() && b.is_numeric() => Some(Double),
         (String, other) | (other, String) if other.is_numeric() => Some(String),
-        (Array(a), Array(b)) => Some(Array(Box::new(common_type(a, b)?))),
         (Complex(a), Complex(b)) if sketch_family(a) == sketch_family(b) => {
             Some(Complex(sketch_family(a).to_owned()))
         }
+        (Complex(_), Complex(_)) => None,
+        (complex @ Complex(_), _) | (_, complex @ Complex(_)) => {
+            complex.is_json().then(ColumnType::json)
+        }
+        (Array(a), Array(b)) => common_type(a, b).map(array_of),
+        (Array(element), scalar) | (scalar, Array(element)) => {
+            common_type(element, scalar).map(array_of)
+        }
         _ => None,
+    }
+}
+
+/// An array of JSON values is itself JSON.
+fn array_of(element: ColumnType) -> ColumnType {
+    match element.is_json() {
+        true => element,
+        false => ColumnType::Array(Box::new(element)),
     }
 }
 
@@ -136,6 +156,11 @@ mod tests {
             ["ARRAY<LONG>", "ARRAY<DOUBLE>", "ARRAY<DOUBLE>"],
             ["STRING", "STRING*", "STRING*"],
             ["LONG", "STRING*", "STRING*"],
+            ["STRING", "ARRAY<LONG>", "ARRAY<STRING>"],
+            ["STRING*", "ARRAY<STRING>", "ARRAY<STRING>"],
+            ["DOUBLE", "ARRAY<LONG>", "ARRAY<DOUBLE>"],
+            ["LONG", "COMPLEX<json>", "COMPLEX<json>"],
+            ["ARRAY<LONG>", "COMPLEX<json>", "COMPLEX<json>"],
             [
                 "COMPLEX<thetaSketchBuild>",
                 "COMPLEX<thetaSketch>",
@@ -149,9 +174,9 @@ mod tests {
 
     #[test]
     fn a_conflict_names_both_segments() {
-        let error = merge(field("STRING*"), field("ARRAY<STRING>"))
+        let error = merge(field("STRING*"), field("COMPLEX<variance>"))
             .unwrap_err()
             .to_string();
-        assert!(error.contains("STRING in segment `one` and ARRAY<STRING> in segment `two`"));
+        assert!(error.contains("STRING in segment `one` and COMPLEX<variance> in segment `two`"));
     }
 }

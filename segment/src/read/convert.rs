@@ -7,13 +7,13 @@ use arrow::array::{
 };
 use arrow::buffer::OffsetBuffer;
 use arrow::compute::kernels::zip::zip;
-use arrow::compute::{CastOptions, cast_with_options, is_null};
+use arrow::compute::{CastOptions, cast_with_options, filter, is_not_null, is_null};
 use arrow::datatypes::{DataType, Field, Float32Type, Float64Type};
 
 use crate::column::StoredColumn;
 use crate::java::{double_to_string, float_to_string};
 use crate::schema_merger::common_type;
-use crate::{ColumnType, Error, Result, TIME_COLUMN, time_field};
+use crate::{ColumnType, Error, Result, TIME_COLUMN, nested, time_field};
 
 /// The way from a stored column to one wanted field.
 pub(super) struct Conversion {
@@ -21,6 +21,15 @@ pub(super) struct Conversion {
     plain: DataType,
     wanted: DataType,
     fills_nulls: bool,
+    /// What is done first to a column that is an array or JSON only in other segments.
+    promotion: Option<Promotion>,
+}
+
+enum Promotion {
+    /// Each value becomes a list of one, and a null stays null.
+    Array,
+    /// The values of this field become JSON text.
+    Json(Field),
 }
 
 impl Conversion {
@@ -36,6 +45,7 @@ impl Conversion {
                 plain: time_field().data_type().clone(),
                 wanted,
                 fills_nulls: false,
+                promotion: None,
             });
         }
         let stored = stored.filter(|stored| !stored.is_null());
@@ -49,6 +59,7 @@ impl Conversion {
                     plain: wanted.clone(),
                     wanted,
                     fills_nulls: false,
+                    promotion: None,
                 });
             }
             (Err(error), _) => return Err(error),
@@ -66,7 +77,16 @@ impl Conversion {
                 prefix(multi_value),
             )));
         }
+        let promotion = stored.and_then(|stored| match (&stored.column_type, &wanted_type) {
+            (from, to) if to.is_json() && !from.is_json() => {
+                Some(Promotion::Json(from.field("", stored.is_multi_value())))
+            }
+            (ColumnType::Array(_), _) => None,
+            (_, ColumnType::Array(_)) if !stored.is_multi_value() => Some(Promotion::Array),
+            _ => None,
+        });
         Ok(Self {
+            promotion,
             plain: wanted_type.field("", multi_value).data_type().clone(),
             wanted,
             fills_nulls: default_for_null
@@ -79,7 +99,8 @@ impl Conversion {
     }
 
     pub(super) fn wants_dictionary(&self) -> bool {
-        matches!(&self.wanted, DataType::Dictionary(key, value) if **key == DataType::Int32 && **value == DataType::Utf8)
+        self.promotion.is_none()
+            && matches!(&self.wanted, DataType::Dictionary(key, value) if **key == DataType::Int32 && **value == DataType::Utf8)
     }
 
     /// The values of a column that the segment lacks.
@@ -88,7 +109,12 @@ impl Conversion {
     }
 
     pub(super) fn apply(&self, stored: ArrayRef) -> Result<ArrayRef> {
-        let mut values = widen(stored, &self.plain)?;
+        let promoted: ArrayRef = match &self.promotion {
+            Some(Promotion::Json(field)) => Arc::new(nested::to_json(field, &stored)?),
+            Some(Promotion::Array) => lists_of_one(&stored)?,
+            None => stored,
+        };
+        let mut values = widen(promoted, &self.plain)?;
         if self.fills_nulls {
             values = fill_nulls(values)?;
         }
@@ -99,14 +125,28 @@ impl Conversion {
 fn fits(stored: &StoredColumn, wanted: &ColumnType, multi_value: bool) -> bool {
     use ColumnType::{Array, Complex, Float, String};
     match (&stored.column_type, wanted) {
-        _ if stored.is_multi_value() => multi_value || *wanted == Array(Box::new(String)),
+        _ if stored.is_multi_value() => {
+            multi_value || wanted.is_json() || *wanted == Array(Box::new(String))
+        }
         (number, Float) => number.is_numeric(),
         (json, String) if json.is_json() => !multi_value,
         (Array(element), String) => multi_value && **element == String,
-        (Array(stored), Array(wanted)) => common_type(stored, wanted).as_ref() == Some(wanted),
         (stored, Complex(_)) => common_type(stored, wanted).is_some(),
         (stored, _) => common_type(stored, wanted).as_ref() == Some(wanted),
     }
+}
+
+fn lists_of_one(values: &ArrayRef) -> Result<ArrayRef> {
+    let present = is_not_null(values)?;
+    let offsets = OffsetBuffer::from_lengths(present.values().iter().map(usize::from));
+    let element = Arc::new(Field::new_list_field(values.data_type().clone(), true));
+    let elements = filter(values, &present)?;
+    Ok(Arc::new(ListArray::try_new(
+        element,
+        offsets,
+        elements,
+        values.logical_nulls(),
+    )?))
 }
 
 /// Like a cast, but with Java's text for numbers, and with a list of one for a single value.
