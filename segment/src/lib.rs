@@ -81,6 +81,7 @@ pub use ingest::{Ingester, InputRows, RejectedRow, Rejects};
 pub use predicate::Predicate;
 pub use read::{
     Batches, ColumnReport, ProjectionReport, ReadOptions, SectionReport, Segment, SegmentReport,
+    unreadable_columns,
 };
 pub use schema::{
     AggregatorSpec, DataSchema, DimensionSpec, DimensionType, DimensionsSpec, GranularitySpec,

@@ -15,6 +15,7 @@ mod corpus;
 mod crashes;
 mod delta;
 mod exactly_once;
+mod extensions;
 mod files;
 mod json;
 mod modes;

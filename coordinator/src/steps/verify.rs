@@ -1,6 +1,6 @@
 //! `verify`: has the executors check every visible segment, and checks that each set is complete.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
 use ovate_common::{Error, Result, Summary};
 use ovate_datasource::kill_risk::segments_at_risk;
@@ -48,6 +48,8 @@ pub(crate) async fn verify(context: &Context<'_>, verify: ovate_proto::Verify) -
         );
         context.job.warn(warning).await;
     }
+
+    context.warn_all(&unchecked_columns(&verdicts)).await;
 
     let faults = verdicts
         .iter()
@@ -97,6 +99,15 @@ async fn at_risk_of_kill(
     Ok(segments_at_risk(&context.storage, &rows))
 }
 
+/// A warning for each column that some segment holds in a layout that cannot be decoded.
+fn unchecked_columns(verdicts: &[Verdict]) -> Vec<String> {
+    let names: BTreeSet<_> = verdicts.iter().flat_map(|it| &it.unchecked).collect();
+    let warning = |name| {
+        format!("column `{name}` is not verified: only its Druid extension can decode its layout")
+    };
+    names.into_iter().map(warning).collect()
+}
+
 fn incomplete(datasource: &Datasource) -> Result<Vec<Verdict>> {
     let hidden = datasource
         .timeline
@@ -106,6 +117,7 @@ fn incomplete(datasource: &Datasource) -> Result<Vec<Verdict>> {
     let verdicts = incomplete.map(|it| Verdict {
         segment: it.segment.id(),
         rows: None,
+        unchecked: Vec::new(),
         problem: Some(format!(
             "Druid does not serve it, as it is {}; write the chunk again, or mark it unused",
             it.reason

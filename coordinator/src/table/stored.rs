@@ -10,7 +10,7 @@ use ovate_datasource::broker::Broker;
 use ovate_executor::operators::{Describe, Description, Operation, SegmentWork};
 use ovate_executor::records;
 use ovate_segment::time::Interval;
-use ovate_segment::{ColumnType, DRUID_TYPE_KEY, SchemaMerger};
+use ovate_segment::{ColumnType, DRUID_TYPE_KEY, Extensions, SchemaMerger, unreadable_columns};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::{Datasource, Origin};
@@ -129,7 +129,8 @@ async fn brokers_schema(
         );
         context.warn_all(&[warning]).await;
     }
-    Ok(found.schema)
+    let unreadable = unreadable_among(context, datasource, &found.schema).await?;
+    Ok(without_unreadable(context, found.schema, &unreadable).await)
 }
 
 async fn merged_schema(
@@ -146,14 +147,67 @@ async fn merged_schema(
         work.extend(datasource.samples_of_all_time(context).await?);
     }
     let (mut merger, mut any_opened) = (SchemaMerger::new(), false);
+    let mut unreadable = BTreeSet::new();
     let merge = |name: &str, schema: &Schema| {
         any_opened = true;
+        unreadable.extend(unreadable_columns(schema));
         Ok(merger.add(name, schema)?)
     };
     match open_each(context, work, merge).await? {
         Some(failure) if !any_opened => Err(failure),
-        _ => Ok(merger.finish()),
+        _ => Ok(without_unreadable(context, merger.finish(), &unreadable).await),
     }
+}
+
+/// Takes out the columns that only an extension of Druid can decode, with a warning for each.
+async fn without_unreadable(
+    context: &Context<'_>,
+    schema: Schema,
+    unreadable: &BTreeSet<String>,
+) -> Schema {
+    let warnings = Vec::from_iter(unreadable.iter().map(|name| {
+        format!(
+            "column `{name}` is left out: only its Druid extension can decode its layout. Whatever \
+             is exported or written from these rows lacks it; Druid's own compaction keeps it"
+        )
+    }));
+    context.warn_all(&warnings).await;
+    let fields = schema
+        .fields()
+        .iter()
+        .filter(|it| !unreadable.contains(it.name()));
+    Schema::new(fields.cloned().collect::<Vec<_>>())
+}
+
+/// Finds which of a broker's complex columns cannot be decoded, from the newest segment with each.
+async fn unreadable_among(
+    context: &Context<'_>,
+    datasource: &Datasource,
+    schema: &Schema,
+) -> Result<BTreeSet<String>> {
+    let builtin = Extensions::builtin();
+    let is_foreign = |field: &&FieldRef| match ColumnType::of(field) {
+        Ok(kind) if kind.is_json() => false,
+        Ok(ColumnType::Complex(name)) => builtin.complex_type(&name).is_none(),
+        _ => false,
+    };
+    let foreign = schema.fields().iter().filter(is_foreign);
+    let mut unseen: BTreeSet<_> = foreign.map(|field| field.name().clone()).collect();
+    let mut samples = Vec::new();
+    for (segment, work) in datasource.work().into_iter().rev() {
+        let before = unseen.len();
+        unseen.retain(|name| !segment.metrics.contains(name) && !segment.dimensions.contains(name));
+        if unseen.len() < before {
+            samples.push(work);
+        }
+    }
+    let mut unreadable = BTreeSet::new();
+    let note = |_: &str, found: &Schema| {
+        unreadable.extend(unreadable_columns(found));
+        Ok(())
+    };
+    open_each(context, samples, note).await?;
+    Ok(unreadable)
 }
 
 /// Shows `take` the name and the columns of each segment.

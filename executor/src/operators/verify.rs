@@ -8,7 +8,7 @@ use datafusion::arrow::datatypes::{Field, Schema, TimestampMillisecondType};
 use ovate_common::{Error, ErrorKind, Result};
 use ovate_datasource::descriptor::DataSegment;
 use ovate_segment::time::format_instant;
-use ovate_segment::{ColumnType, ReadOptions, Segment, time_field};
+use ovate_segment::{ColumnType, ReadOptions, Segment, time_field, unreadable_columns};
 use serde::{Deserialize, Serialize};
 
 use super::Operator;
@@ -31,6 +31,8 @@ pub struct Verdict {
     pub rows: Option<u64>,
     /// The first fault.
     pub problem: Option<String>,
+    /// The columns that could not be checked, because their layout is an extension's own.
+    pub unchecked: Vec<String>,
 }
 
 #[async_trait]
@@ -47,6 +49,8 @@ impl Operator for Verify {
         for (name, descriptor) in input.work::<(String, DataSegment)>().await? {
             let opened = task.open_segment(&descriptor.load_spec).await;
             let rows = opened.as_ref().ok().map(|it| it.num_rows() as u64);
+            let unchecked = opened.as_ref().map(|it| unreadable_columns(&it.schema()));
+            let unchecked = unchecked.unwrap_or_default();
             let check = || check(&opened?, &descriptor, task.worker.plugins());
             let problem = match task.worker.compute(check).await {
                 Err(error) if error.kind() == ErrorKind::Transient => return Err(error),
@@ -58,6 +62,7 @@ impl Operator for Verify {
                 segment,
                 rows,
                 problem,
+                unchecked,
             })
             .await?;
         }

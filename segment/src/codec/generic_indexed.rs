@@ -32,6 +32,35 @@ const NULL_MARKER: [u8; MARKER_BYTES] = [0xff; MARKER_BYTES];
 /// A shift at which every list fits one file.
 const MAX_SHIFT: usize = 31;
 
+/// Whether `size` bytes are exactly one list of `count` items, judged by its header and its last
+/// offset. `fetch` gives up to a number of bytes from an offset.
+pub(crate) fn fills(
+    size: u64,
+    count: usize,
+    fetch: impl Fn(u64, u64) -> Result<Bytes>,
+) -> Result<bool> {
+    const HEADER_BYTES: u64 = 10;
+    let int_at = |bytes: &[u8], at: usize| {
+        let word = bytes.get(at..)?.first_chunk::<4>()?;
+        Some(u64::from(u32::from_be_bytes(*word)))
+    };
+    let (header, count) = (fetch(0, HEADER_BYTES + 4)?, count as u64);
+    if int_at(&header, 6) != Some(count) {
+        return Ok(false);
+    }
+    Ok(match header[..2] {
+        [ONE_FILE, 0 | 1] if int_at(&header, 2) == Some(size - 6) => {
+            let items_start = HEADER_BYTES + 4 * count;
+            let last_end = int_at(&fetch(items_start - 4, 4)?, 0);
+            last_end.is_some_and(|end| items_start + end == size)
+        }
+        [MANY_FILES, 0 | 1] => {
+            int_at(&header, 10).is_some_and(|name_len| HEADER_BYTES + 4 + name_len == size)
+        }
+        _ => false,
+    })
+}
+
 /// A list whose offsets have all been checked.
 #[derive(Clone)]
 pub(crate) struct GenericIndexed {

@@ -18,6 +18,7 @@ use arrow::array::{Array, ArrayRef, BinaryArray, LargeBinaryArray};
 use arrow::buffer::NullBuffer;
 use serde::{Deserialize, Serialize};
 
+use super::extension::{ExtensionLayout, has_standard_layouts};
 use super::{ColumnReader, Description, Descriptor, Part, pairs};
 use crate::codec::blobs::{self, Blobs};
 use crate::codec::{ByteOrder, Cursor, GenericIndexed, Sink, bitmap, generic_indexed};
@@ -26,6 +27,14 @@ use crate::{BitmapType, Compression, IndexSpec, Result, SectionReport, limits};
 const COMPRESSED: u8 = 127;
 const VERSION: u8 = 0;
 const WHAT: &str = "the complex column";
+
+/// How many bytes [`starts_compressed`] looks at.
+pub(super) const SIGNATURE_BYTES: u64 = 8;
+
+/// Whether bytes start with a compressed column's marker, version and JSON header.
+pub(super) fn starts_compressed(bytes: &[u8]) -> bool {
+    matches!(bytes, [COMPRESSED, VERSION, _, _, _, _, b'{', b'"', ..])
+}
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -53,6 +62,9 @@ pub(super) fn open(
 ) -> Result<Box<dyn ColumnReader>> {
     if pairs::is_pair(type_name) {
         return pairs::open(cursor, type_name, rows);
+    }
+    if let Some(layout) = ExtensionLayout::of(type_name) {
+        return layout.open(cursor, rows);
     }
     if cursor.peek() != Some(COMPRESSED) {
         return Ok(Box::new(PlainColumn::read(&mut cursor)?));
@@ -144,10 +156,17 @@ pub(super) fn write(
     spec: &IndexSpec,
     sink: &mut Sink,
 ) -> Result<Descriptor> {
-    match spec.complex_metric_compression {
+    // Some extensions, such as the exact-count bitmap, read only the plain layout.
+    let compression = spec
+        .complex_metric_compression
+        .filter(|_| has_standard_layouts(type_name));
+    match (ExtensionLayout::of(type_name), compression) {
         _ if pairs::is_pair(type_name) => pairs::write(type_name, values, sink)?,
-        None | Some(Compression::None | Compression::Uncompressed) => write_plain(values, sink)?,
-        Some(compression) => write_compressed(values, compression, spec.bitmap, sink)?,
+        (Some(layout), _) => layout.write(values, sink)?,
+        (None, None | Some(Compression::None | Compression::Uncompressed)) => {
+            write_plain(values, sink)?
+        }
+        (None, Some(compression)) => write_compressed(values, compression, spec.bitmap, sink)?,
     }
     Ok(Descriptor::new(
         "COMPLEX",

@@ -3,6 +3,7 @@
 mod complex;
 mod data;
 mod descriptor;
+mod extension;
 mod null;
 mod numeric;
 mod pairs;
@@ -16,10 +17,11 @@ use arrow::datatypes::{Float32Type, Float64Type, Int64Type};
 
 use crate::codec::{Cursor, InnerFiles, Sink};
 use crate::container::Directory;
-use crate::{ColumnType, Error, IndexSpec, Result, SectionReport, nested};
+use crate::{ColumnType, Error, ErrorKind, IndexSpec, Result, SectionReport, nested};
 pub(crate) use data::{ColumnData, StringData};
 pub(crate) use descriptor::Descriptor;
 use descriptor::Part;
+pub(crate) use extension::stores_nulls;
 pub(crate) use numeric::count_rows;
 pub(crate) use string::{StringColumn, dictionary_section};
 
@@ -66,6 +68,7 @@ pub(crate) struct StoredColumn {
     pub(crate) file: String,
     pub(crate) start: usize,
     all_null: bool,
+    unknown_layout: bool,
 }
 
 impl StoredColumn {
@@ -82,6 +85,7 @@ impl StoredColumn {
             name,
             column_type,
             all_null: descriptor.is_null(),
+            unknown_layout: false,
             descriptor,
             file,
             start,
@@ -105,6 +109,25 @@ impl StoredColumn {
         Ok(())
     }
 
+    /// Whether it is a complex column in a layout that only an extension of Druid can decode.
+    pub(crate) fn has_unknown_layout(&self) -> bool {
+        self.unknown_layout
+    }
+
+    /// Finds out whether a complex column of a segment with `rows` rows can be decoded.
+    pub(crate) fn recognise_layout(&mut self, directory: &Directory, rows: usize) -> Result<()> {
+        self.unknown_layout = match self.descriptor.part() {
+            Ok(Part::Complex { type_name }) if !self.column_type.is_json() => {
+                !extension::is_decodable(&type_name, directory, (&self.file, self.start), rows)?
+            }
+            Ok(_) => false,
+            Err(error) => {
+                error.kind() == ErrorKind::Unsupported && self.descriptor.value_type == "COMPLEX"
+            }
+        };
+        Ok(())
+    }
+
     /// Fetches the column, which must have as many rows as its segment.
     pub(crate) fn open(
         &self,
@@ -124,6 +147,12 @@ impl StoredColumn {
 
     fn open_part(&self, files: Arc<dyn InnerFiles>, rows: usize) -> Result<Box<dyn ColumnReader>> {
         let part = self.descriptor.part()?;
+        if self.unknown_layout {
+            return Err(Error::unsupported(format!(
+                "it is {} in a layout that only its Druid extension can decode; leave it out",
+                self.column_type
+            )));
+        }
         let mut cursor = Cursor::open(files, &self.file)?;
         cursor.slice(self.start, "the descriptor")?;
         match part {

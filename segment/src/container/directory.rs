@@ -41,6 +41,16 @@ impl Directory {
         Some(range.end - range.start)
     }
 
+    /// Up to `len` bytes from `offset` in an inner file; none if it is shorter or missing.
+    pub(crate) fn part(&self, name: &str, offset: u64, len: u64) -> Result<Bytes> {
+        let Some((chunk, range)) = self.entries.get(name) else {
+            return Ok(Bytes::new());
+        };
+        let start = range.start.saturating_add(offset).min(range.end);
+        let end = start.saturating_add(len).min(range.end);
+        fetch(&*self.chunks[*chunk], start..end)
+    }
+
     /// The name and size of each inner file.
     pub(crate) fn sizes(&self) -> impl Iterator<Item = (&str, u64)> {
         self.entries

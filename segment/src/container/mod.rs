@@ -56,6 +56,9 @@ impl Contents {
         for column in &mut contents.columns {
             column.look_for_values(&contents.directory)?;
         }
+        for column in contents.columns.iter_mut().skip(1) {
+            column.recognise_layout(&contents.directory, contents.rows)?;
+        }
         contents.size += files.open(FACTORY_FILE)?.map_or(0, |file| file.len());
         Ok(contents)
     }

@@ -26,6 +26,25 @@ pub use batches::Batches;
 pub use options::ReadOptions;
 pub use report::{ColumnReport, ProjectionReport, SectionReport, SegmentReport};
 
+/// The key in a schema's metadata of a JSON list of the columns that were left out.
+const UNREADABLE_KEY: &str = "druid.unreadableColumns";
+
+/// The columns that a [`Segment::schema`] leaves out, because they are complex columns in a layout
+/// that only an extension of Druid can decode. A read that asks for one fails.
+///
+/// ```
+/// use ovate_segment::{Segment, unreadable_columns};
+///
+/// let segment = Segment::open("../tests/corpus/segments/plain-lz4/index.zip")?;
+/// assert!(unreadable_columns(&segment.schema()).is_empty());
+/// # Ok::<(), ovate_segment::Error>(())
+/// ```
+pub fn unreadable_columns(schema: &Schema) -> Vec<String> {
+    let names = schema.metadata().get(UNREADABLE_KEY);
+    let names = names.and_then(|names| serde_json::from_str(names).ok());
+    names.unwrap_or_default()
+}
+
 /// One segment. Opening it reads its list of columns; their values are fetched by each read.
 ///
 /// ```
@@ -67,7 +86,8 @@ impl Segment {
         let contents = Contents::read(&*files)?;
         limits::check("the number of rows", contents.rows, limits::ROWS)?;
         let others = contents.columns[1..].iter();
-        let others = others.map(|column| {
+        let (unreadable, others): (Vec<_>, Vec<_>) = others.partition(|it| it.has_unknown_layout());
+        let others = others.into_iter().map(|column| {
             let mut field = column
                 .column_type
                 .field(&column.name, column.is_multi_value());
@@ -78,7 +98,14 @@ impl Segment {
             }
             field
         });
-        let schema = Schema::new([time_field()].into_iter().chain(others).collect::<Vec<_>>());
+        let mut schema = Schema::new([time_field()].into_iter().chain(others).collect::<Vec<_>>());
+        if !unreadable.is_empty() {
+            let names = Value::from_iter(unreadable.iter().map(|column| column.name.as_str()));
+            schema = schema.with_metadata(HashMap::from([(
+                UNREADABLE_KEY.to_owned(),
+                names.to_string(),
+            )]));
+        }
         let positions = contents
             .columns
             .iter()
@@ -112,7 +139,7 @@ impl Segment {
         }
     }
 
-    /// `__time`, the dimensions and the metrics.
+    /// `__time`, the dimensions and the metrics, except the [`unreadable_columns`].
     pub fn schema(&self) -> SchemaRef {
         Arc::clone(&self.schema)
     }
@@ -163,6 +190,7 @@ impl Segment {
     }
 
     /// Decodes everything, and checks dictionaries, indexes, the order of rows and their times.
+    /// It passes over the [`unreadable_columns`].
     pub fn verify(&self) -> Result<()> {
         verify::verify(self).map_err(|error| self.place(error))
     }

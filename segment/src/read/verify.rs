@@ -18,7 +18,8 @@ use crate::{ColumnType, Error, Result, TIME_COLUMN};
 const SCAN_ROWS: usize = 8192;
 
 pub(super) fn verify(segment: &Segment) -> Result<()> {
-    for column in &segment.contents.columns {
+    let columns = segment.contents.columns.iter();
+    for column in columns.filter(|column| !column.has_unknown_layout()) {
         let mut reader = segment.open_column(column)?;
         decode_all(&mut *reader).map_err(|error| in_column(error, &column.name))?;
     }

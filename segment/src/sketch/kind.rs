@@ -45,7 +45,7 @@ impl Kind {
     ];
 
     /// The name that Druid writes, and then the others that it reads as the same bytes.
-    pub(super) fn names(self) -> &'static [&'static str] {
+    pub(crate) fn names(self) -> &'static [&'static str] {
         match self {
             Self::HyperUnique => &["hyperUnique", "preComputedHyperUnique"],
             Self::Theta => &[
