@@ -11,6 +11,7 @@ use datafusion::prelude::{SessionConfig, SessionContext};
 use ovate_common::options::Options;
 use ovate_common::{Error, Event, Mode, Result, same_name};
 use ovate_datasource::catalog::Catalog;
+use ovate_datasource::spec::Input;
 use ovate_executor::operators::Operation;
 use ovate_executor::{Inventory, OperatorExec, Worker, from_datafusion, functions, records};
 use ovate_formats::input::{self, InputPlan};
@@ -165,12 +166,12 @@ impl<'a> Context<'a> {
     /// Finds the files and Delta tables that `inputs` name, and their columns.
     pub(crate) async fn plan_input(
         &self,
-        inputs: &[String],
+        inputs: &[Input],
         options: &Options,
     ) -> Result<InputPlan> {
         let (mut files, mut tables) = (Vec::new(), Vec::new());
         for input in inputs {
-            match delta::find(self, input).await? {
+            match delta::find(self, &input.name).await? {
                 Some(table) => tables.push(table),
                 None => files.push(input.clone()),
             }
@@ -184,7 +185,7 @@ impl<'a> Context<'a> {
             delta::add_to(&mut plan, self, table, options).await?;
         }
         for input in &files {
-            self.require(Plugin::DeepStorage, self.location(input)?.scheme())
+            self.require(Plugin::DeepStorage, self.location(&input.name)?.scheme())
                 .await?;
         }
         Ok(plan)

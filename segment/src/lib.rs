@@ -85,6 +85,6 @@ pub use read::{
 };
 pub use schema::{
     AggregatorSpec, DataSchema, DimensionSpec, DimensionType, DimensionsSpec, GranularitySpec,
-    Layout, MultiValueHandling, TimestampSpec,
+    InputFormat, Layout, MultiValueHandling, TimestampSpec,
 };
 pub use schema_merger::SchemaMerger;

@@ -133,7 +133,7 @@ impl Storage {
     /// Lists every file below a folder, at any depth, in name order.
     pub async fn list(&self, folder: &Location) -> Result<Vec<StoredFile>> {
         let (store, prefix) = (self.store(folder).await?, object_path(folder)?);
-        let objects = list_objects(&store, &prefix)
+        let objects = list_objects(&store, &prefix, "")
             .await
             .map_err(|error| explain(error, folder))?;
         let mut files: Vec<_> = objects
@@ -145,6 +145,22 @@ impl Storage {
             .iter()
             .filter(|file| !is_folder_marker(file, folder, &files));
         Ok(real.cloned().collect())
+    }
+
+    /// Every file with content whose key starts with the text of `prefix`, in name order.
+    /// `logs/day=1` takes in `logs/day=10/a.json`.
+    pub async fn list_prefix(&self, prefix: &Location) -> Result<Vec<StoredFile>> {
+        let (folder, start) = match prefix.parent().filter(|_| !prefix.is_folder()) {
+            Some(parent) => (parent, prefix.file_name()),
+            None => (prefix.clone(), ""),
+        };
+        let (store, path) = (self.store(prefix).await?, object_path(&folder)?);
+        let objects = list_objects(&store, &path, start).await;
+        let objects = objects.map_err(|error| explain(error, prefix))?.into_iter();
+        let mut files = Vec::from_iter(objects.map(|meta| stored_file(prefix, meta)));
+        files.retain(|file| file.bytes > 0 && file.location.key().starts_with(prefix.key()));
+        files.sort_by(|a, b| a.location.cmp(&b.location));
+        Ok(files)
     }
 
     /// Deletes a file, if it is there, and the folders of local deep storage that this empties.
@@ -282,11 +298,19 @@ fn stored_file(in_store: &Location, meta: ObjectMeta) -> StoredFile {
     }
 }
 
-async fn list_objects(store: &Store, folder: &ObjectPath) -> object_store::Result<Vec<ObjectMeta>> {
+/// The objects below `folder`. A bucket gives only those whose path from there has this `start`.
+async fn list_objects(
+    store: &Store,
+    folder: &ObjectPath,
+    start: &str,
+) -> object_store::Result<Vec<ObjectMeta>> {
     let Some((pages, page_size)) = &store.pages else {
         return store.objects.list(Some(folder)).try_collect().await;
     };
-    let prefix = (!folder.as_ref().is_empty()).then(|| format!("{folder}/"));
+    let prefix = match folder.as_ref() {
+        "" => Some(start.to_owned()).filter(|start| !start.is_empty()),
+        folder => Some(format!("{folder}/{start}")),
+    };
     let mut objects = Vec::new();
     let mut page_token = None;
     loop {

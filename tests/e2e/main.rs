@@ -29,5 +29,6 @@ mod reindexing;
 mod released;
 mod segment_paths;
 mod sketches;
+mod specs;
 mod staging;
 mod storage;

@@ -25,7 +25,7 @@ pub(crate) struct FileTable {
 impl FileTable {
     pub(crate) async fn new(context: &Context<'_>, place: &str) -> Result<Self> {
         let files = context
-            .plan_input(&[place.to_owned()], &context.options)
+            .plan_input(&[place.to_owned().into()], &context.options)
             .await?;
         context.warn_all(&files.warnings).await;
         let nodes = context.nodes();

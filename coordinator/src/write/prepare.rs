@@ -69,8 +69,11 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
         }
         (None, Some(spec)) => {
             let inputs = match write.inputs.is_empty() {
-                true => spec.inputs(inline_rows.insert(inline_folder(context)?).path())?,
-                false => write.inputs,
+                true => spec.inputs(
+                    &context.folder,
+                    inline_rows.insert(inline_folder(context)?).path(),
+                )?,
+                false => write.inputs.into_iter().map(Into::into).collect(),
             };
             Rows::of_inputs(context, &inputs, &spec.beneath(&options)).await?
         }
@@ -79,7 +82,10 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
                 "there is nothing to write; give input files, `-` for standard input, `--query` or `--spec`",
             ));
         }
-        (None, None) => Rows::of_inputs(context, &write.inputs, &options).await?,
+        (None, None) => {
+            let inputs = Vec::from_iter(write.inputs.into_iter().map(Into::into));
+            Rows::of_inputs(context, &inputs, &options).await?
+        }
     };
 
     let mut settings = WriteSettings::new(&options, spec.as_ref(), &rows.schema())?;
@@ -95,6 +101,7 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
                 "`writer.errorsFile` is one of the inputs, and would replace it; name another file",
             ));
         }
+        settings.data_schema.input_format = spec.as_ref().and_then(|_| files.druid_format());
         files.fit_to(&settings.data_schema)?;
         files
             .sample_times(&settings.data_schema, &context.storage)

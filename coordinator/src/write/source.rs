@@ -8,6 +8,7 @@ use datafusion::physical_plan::repartition::RepartitionExec;
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 use ovate_common::options::Options;
 use ovate_common::{Error, Result};
+use ovate_datasource::spec::Input;
 use ovate_executor::operators::{Gathering, Operation, Sink, Source, Write, WritePlan};
 use ovate_executor::{from_datafusion, records};
 use ovate_formats::input::{InputPlan, InputSplit};
@@ -27,11 +28,11 @@ pub(super) enum Rows {
 impl Rows {
     pub(super) async fn of_inputs(
         context: &Context<'_>,
-        inputs: &[String],
+        inputs: &[Input],
         options: &Options,
     ) -> Result<Self> {
         for input in inputs {
-            match external::table(context, input).await? {
+            match external::table(context, &input.name).await? {
                 Some(table) if inputs.len() == 1 => return Ok(Self::Table(table)),
                 Some(table) => {
                     let rule = "a database's table must be a write's only input; combine it \

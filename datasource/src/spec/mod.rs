@@ -4,7 +4,8 @@
 //! or named in a warning.
 
 mod fields;
-mod input;
+mod format;
+mod source;
 #[cfg(test)]
 mod tests;
 mod tuning;
@@ -17,8 +18,21 @@ use ovate_segment::{DataSchema, IndexSpec};
 use serde_json::Value;
 
 use self::fields::Fields;
+pub use self::source::{Input, Selection};
 
 const USE_A_QUERY: &str = "do that in SQL, with `ovate write --query`";
+
+/// The fields of Druid's `DimensionSchema` classes.
+const DIMENSION_FIELDS: &[&str] = &[
+    "type",
+    "name",
+    "multiValueHandling",
+    "createBitmapIndex",
+    "maxStringLength",
+    "castToType",
+    "columnFormatSpec",
+    "formatVersion",
+];
 
 /// How the name of a scratch file starts if it holds an `inline` input source. Messages show the
 /// name without its folder.
@@ -29,6 +43,8 @@ pub const INLINE_DATA: &str = "the spec's inline data";
 pub struct IngestionSpec {
     pub(crate) data_schema: DataSchema,
     pub(crate) index_spec: IndexSpec,
+    /// The task context's `storeEmptyColumns`, which wins over the cluster's default.
+    pub(crate) store_empty_columns: Option<bool>,
     pub(crate) warnings: Vec<String>,
     /// The datasource, the input format and the partitioning.
     options: Options,
@@ -57,15 +73,19 @@ impl IngestionSpec {
                 format!("`{kind}` tasks are not supported; use an `index_parallel` spec"),
             ));
         }
-        task.skip(&["id", "groupId", "resource", "context", "dataSource"]);
+        task.skip(&["id", "groupId", "resource", "dataSource"]);
         let mut spec = Self {
             data_schema: DataSchema::default(),
             index_spec: IndexSpec::default(),
+            store_empty_columns: None,
             warnings: Vec::new(),
             options: Options::new(),
             input_source: Fields::default(),
             base_dir: base_dir.to_owned(),
         };
+        // Of a task's context, only this changes what is stored.
+        let stores_empty = task.object("context")?.text("storeEmptyColumns")?;
+        spec.store_empty_columns = stores_empty.map(|text| text.eq_ignore_ascii_case("true"));
         let mut body = match task.take("spec")? {
             Some(body) => task
                 .finish(&mut spec.warnings)
@@ -81,6 +101,7 @@ impl IngestionSpec {
         spec.read_io_config(body.object("ioConfig")?)?;
         spec.read_tuning_config(body.object("tuningConfig")?)?;
         body.skip(&["context"]);
+        spec.data_schema.omit_empty_columns = spec.store_empty_columns == Some(false);
         body.finish(&mut spec.warnings)?;
         Ok(spec)
     }
@@ -155,6 +176,7 @@ impl IngestionSpec {
             part.skip(fields);
             part.finish(&mut self.warnings)?;
         }
+        self.check_dimensions(&known["dimensionsSpec"]["dimensions"])?;
         known.insert(
             "metricsSpec".to_owned(),
             schema.take("metricsSpec")?.unwrap_or_default(),
@@ -162,6 +184,19 @@ impl IngestionSpec {
         self.data_schema = serde_json::from_value(Value::Object(known))
             .map_err(|error| Error::usage(format!("`dataSchema`: {error}")))?;
         schema.finish(&mut self.warnings)
+    }
+
+    /// Refuses a misspelt field inside a dimension, and warns of an unknown one.
+    fn check_dimensions(&mut self, dimensions: &Value) -> Result<()> {
+        for (index, dimension) in dimensions.as_array().into_iter().flatten().enumerate() {
+            if let Value::Object(fields) = dimension {
+                let path = format!("dataSchema.dimensionsSpec.dimensions[{index}]");
+                let mut fields = Fields::new(path, fields.clone());
+                fields.skip(DIMENSION_FIELDS);
+                fields.finish(&mut self.warnings)?;
+            }
+        }
+        Ok(())
     }
 
     fn read_io_config(&mut self, mut io: Fields) -> Result<()> {

@@ -40,7 +40,7 @@ fn reads_every_spec_that_druid_ran_for_the_corpus() {
             Ok(spec) => {
                 assert_eq!(spec.warnings, [""; 0]);
                 assert!(
-                    Path::new(&spec.inputs(&case).unwrap()[0]).is_file(),
+                    Path::new(&spec.inputs(&case, &case).unwrap()[0].name).is_file(),
                     "{case:?}"
                 );
             }
@@ -78,7 +78,7 @@ fn refuses_by_name_what_would_change_the_result() {
         ("tuningConfig.indexSpec", json!({"bitmaps": {}})),
     ] {
         let error = with(path, value)
-            .and_then(|spec| spec.inputs(Path::new("/")))
+            .and_then(|spec| spec.inputs(Path::new("/"), Path::new("/")))
             .unwrap_err();
         assert!(
             error.to_string().starts_with(&format!("`{path}`: ")),
@@ -158,11 +158,11 @@ fn finds_the_inputs() {
     ]});
     let inputs = with("ioConfig.inputSource", source)
         .unwrap()
-        .inputs(scratch.path())
+        .inputs(Path::new("/"), scratch.path())
         .unwrap();
-    assert_eq!(
-        inputs[..3],
-        ["/data/**/*.csv", "s3://b/day/**/*.json", "gs://b/k"]
-    );
-    assert_eq!(std::fs::read_to_string(&inputs[3]).unwrap(), "a,b");
+    let name_glob = "*.json".to_owned();
+    assert_eq!(inputs[1].selection, Selection::Prefix { name_glob });
+    let inputs = Vec::from_iter(inputs.iter().map(|input| input.name.as_str()));
+    assert_eq!(inputs[..3], ["/data/**/*.csv", "s3://b/day/", "gs://b/k"]);
+    assert_eq!(std::fs::read_to_string(inputs[3]).unwrap(), "a,b");
 }

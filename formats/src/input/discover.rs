@@ -20,7 +20,7 @@ const AS_A_SHELL_DOES: MatchOptions = MatchOptions {
 };
 
 /// A file under a folder, and its path from there, with `/` between the names.
-type Listed = (String, Source);
+pub(super) type Listed = (String, Source);
 
 pub(super) struct Discovery<'a> {
     pub(super) base: &'a Path,
@@ -67,13 +67,25 @@ impl Discovery<'_> {
         let shown = pattern.map_or(location.clone(), |pattern| location.join(pattern));
         let tables = tables_among(&listed, &location);
         let files = match pattern {
-            Some(pattern) => self.matching(listed, pattern, &shown),
+            Some(pattern) => self.matching(listed, pattern, &shown, AS_A_SHELL_DOES),
             None => match tables.first() {
                 Some(table) => Err(not_loose(table)),
                 None => self.data_files(listed, &location),
             },
         };
-        let mut files = files.map_err(|error| error.at(&shown))?;
+        let files = files.map_err(|error| error.at(&shown))?;
+        self.checked(files, &tables, &location, &shown).await
+    }
+
+    /// Sorts the files chosen in `location`. Fails if there are none, or if any is out of the
+    /// job's reach or part of a Delta table.
+    pub(super) async fn checked(
+        &mut self,
+        mut files: Vec<Listed>,
+        tables: &[Location],
+        location: &Location,
+        shown: &Location,
+    ) -> Result<Vec<Source>> {
         if files.is_empty() {
             return Err(Error::failed("no data file is there").at(shown));
         }
@@ -83,14 +95,14 @@ impl Discovery<'_> {
         }
         files.sort_by(|a, b| a.0.cmp(&b.0));
         let sources: Vec<_> = files.iter().map(|(_, source)| source).collect();
-        let table = match self.table_holding(&sources, &tables).await? {
-            None if location.as_path().is_none() => table_around(&location, self.storage).await?,
+        let table = match self.table_holding(&sources, tables).await? {
+            None if location.as_path().is_none() => table_around(location, self.storage).await?,
             found => found,
         };
         if let Some(table) = table {
             return Err(not_loose(&table).at(shown));
         }
-        self.warnings.extend(partition_warning(&files, &location));
+        self.warnings.extend(partition_warning(&files, location));
         Ok(files.into_iter().map(|(_, source)| source).collect())
     }
 
@@ -116,7 +128,7 @@ impl Discovery<'_> {
         Ok(None)
     }
 
-    async fn list_remote(&self, folder: &Location) -> Result<Vec<Listed>> {
+    pub(super) async fn list_remote(&self, folder: &Location) -> Result<Vec<Listed>> {
         let files = self.storage.list(folder).await?.into_iter().map(|file| {
             let relative = file.location.below(folder).unwrap_or_default().to_owned();
             (relative, Source::new(file.location, file.bytes))
@@ -124,19 +136,20 @@ impl Discovery<'_> {
         Ok(files.collect())
     }
 
-    fn matching(
+    pub(super) fn matching(
         &mut self,
         files: Vec<Listed>,
         pattern: &str,
         shown: &Location,
+        rules: MatchOptions,
     ) -> Result<Vec<Listed>> {
         let pattern = Pattern::new(pattern).map_err(Error::usage)?;
         let (found, others): (Vec<_>, Vec<_>) = files
             .into_iter()
-            .partition(|(path, _)| pattern.matches_with(path, AS_A_SHELL_DOES));
+            .partition(|(path, _)| pattern.matches_with(path, rules));
         let any_case = MatchOptions {
             case_sensitive: false,
-            ..AS_A_SHELL_DOES
+            ..rules
         };
         if let Some((path, _)) = others
             .iter()
@@ -189,7 +202,7 @@ impl Discovery<'_> {
 }
 
 /// The Delta tables whose logs are among the files of `folder`.
-fn tables_among(files: &[Listed], folder: &Location) -> Vec<Location> {
+pub(super) fn tables_among(files: &[Listed], folder: &Location) -> Vec<Location> {
     let tables = files.iter().filter_map(|(path, _)| {
         let (above, _) = path.split_once(&format!("{LOG_FOLDER}/"))?;
         (above.is_empty() || above.ends_with('/')).then(|| folder.join(above))
@@ -237,7 +250,7 @@ fn local_file(path: &Path) -> Result<Source> {
 }
 
 /// The files under `root`, to some depth. Links are followed, but not in a circle.
-fn list_local(root: &Path, depth: Option<usize>) -> Result<Vec<Listed>> {
+pub(super) fn list_local(root: &Path, depth: Option<usize>) -> Result<Vec<Listed>> {
     let mut files = Vec::new();
     let mut folders: Vec<(String, Vec<PathBuf>)> =
         vec![(String::new(), vec![root.canonicalize()?])];

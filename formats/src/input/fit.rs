@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use arrow::datatypes::{DataType, FieldRef};
 use ovate_common::Result;
 use ovate_segment::time::TimestampFormat;
-use ovate_segment::{DataSchema, DimensionType};
+use ovate_segment::{DataSchema, DimensionType, InputFormat};
 
 use super::text::TextPart;
 use super::time_units::unit_warning;
@@ -29,6 +29,37 @@ enum Use {
 }
 
 impl InputPlan {
+    /// The reader with which Druid would read these inputs, if they all have one format. CSV has
+    /// none here: its values are only text, and its headers are matched leniently.
+    pub fn druid_format(&self) -> Option<InputFormat> {
+        let all = |test: fn(&Part) -> bool| self.splits.iter().all(|it| test(&it.piece.part));
+        if all(|part| matches!(part, Part::Parquet(_))) {
+            return Some(InputFormat::Parquet);
+        }
+        if all(|part| matches!(part, Part::Table(_))) {
+            return Some(InputFormat::Delta);
+        }
+        let nested = self.union.columns().filter(|it| is_json(&it.natural));
+        all(|part| matches!(part, Part::Text(text) if text.is_json())).then(|| InputFormat::Json {
+            nested_columns: nested.map(|column| column.name().clone()).collect(),
+        })
+    }
+
+    /// The column that a metric or a dimension of `spec` reads.
+    fn column_for(&self, spec: &DataSchema, name: &str) -> Option<&Column> {
+        let is_listed = |column: &&Column| {
+            let mut listed = spec.dimensions_spec.dimensions.iter();
+            listed.any(|dimension| dimension.name == *column.name())
+        };
+        let is_lenient = spec.input_format.is_none() || name == spec.timestamp_spec.column;
+        let near = || {
+            self.union
+                .column_like(name)
+                .filter(|it| is_lenient && !is_listed(it))
+        };
+        self.union.column(name).or_else(near)
+    }
+
     /// Changes [`schema`](Self::schema) so that no value is altered on its way to the type that
     /// `spec` states, and settles whether the timestamps have the day or the month first.
     pub fn fit_to(&mut self, spec: &DataSchema) -> Result<()> {
@@ -88,7 +119,7 @@ impl InputPlan {
             .chain([(spec.timestamp_spec.column.as_str(), time)])
             .chain(dimensions)
             .filter_map(|(name, purpose)| {
-                Some((self.union.column_like(name)?.name().clone(), purpose))
+                Some((self.column_for(spec, name)?.name().clone(), purpose))
             })
             .collect()
     }
@@ -106,7 +137,7 @@ impl InputPlan {
             dimensions.map(|it| (&*it.name, matches!(it.kind, Some(Long | Float | Double))));
         let (mut numbers, mut others) = (HashSet::new(), HashSet::new());
         for (name, is_number) in metrics.chain(dimensions) {
-            let found = self.union.column_like(name).map(Column::name);
+            let found = self.column_for(spec, name).map(Column::name);
             if is_number { &mut numbers } else { &mut others }.extend(found);
         }
         let is_text = |name: &&&String| {

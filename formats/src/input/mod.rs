@@ -5,6 +5,7 @@
 
 mod detect;
 mod discover;
+mod druid_sources;
 mod fit;
 mod guard;
 mod ipc;

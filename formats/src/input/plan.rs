@@ -8,6 +8,7 @@ use arrow::datatypes::{Schema, SchemaRef};
 use futures::{StreamExt, TryStreamExt, stream};
 use ovate_common::options::Options;
 use ovate_common::{Error, Result};
+use ovate_datasource::spec::Input;
 use ovate_storage::{Location, Storage};
 
 use super::detect::Format;
@@ -63,7 +64,7 @@ impl InputPlan {
 /// Plans the reading of files, folders, globs and URLs in about `wanted_splits` splits, or one
 /// for each file if that is more. Relative paths start at `base`.
 pub async fn plan(
-    inputs: &[String],
+    inputs: &[impl Clone + Into<Input>],
     base: &Path,
     options: &Options,
     storage: &Storage,
@@ -76,10 +77,8 @@ pub async fn plan(
         any_extension: options.format.is_some(),
         warnings: Vec::new(),
     };
-    let mut sources = Vec::new();
-    for input in inputs {
-        sources.extend(discovery.expand(input).await?);
-    }
+    let inputs: Vec<Input> = inputs.iter().cloned().map(Into::into).collect();
+    let sources = discovery.expand_all(&inputs).await?;
     let Some(first_name) = sources.first().map(|source| source.name.clone()) else {
         return Err(Error::usage("no input was given"));
     };

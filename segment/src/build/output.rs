@@ -3,12 +3,14 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, LargeBinaryArray};
+use arrow::array::{Array, ArrayRef, AsArray, LargeBinaryArray};
+use arrow::compute::cast;
+use arrow::datatypes::DataType;
 use serde_json::{Value, json};
 
 use super::column::{Column, Selection};
 use super::shape::Shape;
-use crate::column::ColumnData;
+use crate::column::{ColumnData, stores_nulls};
 use crate::ingest::nulls::default_for_null;
 use crate::java::compare_utf16;
 use crate::nested::{NestedData, Typing};
@@ -52,7 +54,8 @@ impl Output<'_> {
     ) -> Result<BuiltSegment> {
         let shape = self.shape;
         let name = |column: &usize| shape.field(*column).name().clone();
-        let mut metrics: Vec<_> = (shape.sort_order.len()..shape.column_count()).collect();
+        let mut metrics = self.stored_metrics(&load)?;
+        let metric_names = metrics.iter().map(name).collect();
         metrics.sort_by(|a, b| compare_utf16(name(a).as_bytes(), name(b).as_bytes()));
         let aggregators = metrics
             .iter()
@@ -79,7 +82,7 @@ impl Output<'_> {
             rows,
             size,
             dimensions: writer.dimensions,
-            metrics: shape.layout.metrics(),
+            metrics: metric_names,
             binary_version: self.index_spec.format_version.into(),
         })
     }
@@ -101,6 +104,31 @@ impl Output<'_> {
             }
             known => Ok(known.map(Value::from)),
         }
+    }
+
+    /// The columns of the metrics. One whose layout has no nulls is left out if it has no values.
+    fn stored_metrics(&self, load: impl Fn(usize) -> Result<Selection>) -> Result<Vec<usize>> {
+        let mut columns = Vec::new();
+        for (column, metric) in (self.shape.sort_order.len()..).zip(&self.shape.layout.metrics) {
+            if matches!(&metric.column_type, ColumnType::Complex(name) if !stores_nulls(name)) {
+                let values = load(column)?.to_arrow()?;
+                if values.null_count() == values.len() {
+                    continue;
+                }
+            }
+            columns.push(column);
+        }
+        Ok(columns)
+    }
+
+    /// Whether a metric is one of those that `druid.indexing.doubleStorage=float` narrows.
+    fn is_stored_as_float(&self, column: usize) -> bool {
+        let spec = &self.shape.layout.spec;
+        let metric = self.shape.metric_index(column);
+        let kind = metric
+            .and_then(|index| spec.metrics_spec.get(index))
+            .map(|it| it.kind());
+        spec.doubles_as_floats && matches!(kind, Some("doubleSum" | "doubleMin" | "doubleMax"))
     }
 
     fn stored_dimensions(&self, load: impl Fn(usize) -> Result<Selection>) -> Result<Vec<String>> {
@@ -133,6 +161,9 @@ impl Output<'_> {
         // Only now, since a zero in a partial result would spoil a minimum.
         if self.shape.layout.spec.default_for_null {
             values = default_for_null(values);
+        }
+        if self.is_stored_as_float(column) {
+            return plain_data(&ColumnType::Float, &cast(&values, &DataType::Float32)?);
         }
         if let Some(complex_type) = self.shape.compactor(column) {
             let compact = |value: Option<_>| value.map(|v| complex_type.compact(v)).transpose();

@@ -31,13 +31,7 @@ impl SortedTable {
                     chunks.push(values.clone());
                     Column::Array(join(&chunks)?).select(merged_rows.clone())
                 }
-                // Where `[]` and `[null]` meet, the row is `[null]`.
-                (Column::Strings(strings), _) if strings.has_lists() => {
-                    column.select(self.one_of_each(0, |_, rows| {
-                        let filled = rows.iter().find(|&&row| !strings.row(row).is_empty());
-                        *filled.unwrap_or(&rows[0])
-                    }))
-                }
+                // As in Druid, where `[]` and `[null]` meet, the first one stays.
                 _ => column.select(first_rows.clone()),
             })
         };

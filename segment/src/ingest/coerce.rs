@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use arrow::array::*;
 use arrow::buffer::OffsetBuffer;
-use arrow::compute::cast;
+use arrow::compute::{cast, nullif};
 use arrow::datatypes::*;
 use arrow::util::display::array_value_to_string;
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -60,6 +60,16 @@ impl Source {
     fn json_text(&self) -> Option<&StringArray> {
         let text = self.values.as_string_opt();
         text.filter(|_| holds_json(&self.field))
+    }
+
+    /// The column with a null in place of each JSON object and each list that holds objects or lists.
+    pub(crate) fn without_nested(&self) -> Result<Self> {
+        let values = match self.json_text() {
+            Some(json) => nullif(json, &BooleanArray::from_unary(json, is_nested_json))?,
+            None => self.values.clone(),
+        };
+        let field = self.field.clone();
+        Ok(Self { field, values })
     }
 
     /// The values as the Arrow type of `wanted`, which is how a dimension takes them.
@@ -280,6 +290,16 @@ impl Source {
 
 pub(crate) fn holds_json(field: &Field) -> bool {
     !field.metadata().is_empty() && ColumnType::of(field).is_ok_and(|found| found.is_json())
+}
+
+fn is_nested_json(text: &str) -> bool {
+    let is_container = |item: &&RawValue| item.get().starts_with(['{', '[']);
+    match text.trim_start().as_bytes().first() {
+        Some(b'{') => true,
+        Some(b'[') => serde_json::from_str::<Vec<&RawValue>>(text)
+            .is_ok_and(|items| items.iter().any(is_container)),
+        _ => false,
+    }
 }
 
 pub(crate) fn value_at<A: ArrayAccessor>(values: A, index: usize) -> Option<A::Item> {

@@ -9,7 +9,7 @@ use super::coerce::{holds_json, value_at};
 use super::nulls::default_for_null;
 use crate::java::compare_utf16;
 use crate::schema::{Dimension, is_string_dictionary};
-use crate::{DimensionType, Layout, MultiValueHandling, Result};
+use crate::{ColumnType, DimensionType, Layout, MultiValueHandling, Result};
 
 pub(super) fn read(
     dimension: &Dimension,
@@ -26,7 +26,14 @@ pub(super) fn read(
         new_null_array(dimension.field().data_type(), rows.num_rows())
     } else if dimension.lists {
         let handling = dimension.spec.multi_value_handling.unwrap_or_default();
-        Arc::new(cleaning.lists(&rows.string_lists(name)?, handling))
+        let lists = match dimension.discovered_per_row {
+            true => rows.convert(name, |source, reject| {
+                source.without_nested()?.lists(&ColumnType::String, reject)
+            })?,
+            false => rows.string_lists(name)?,
+        };
+        let null_is_empty = dimension.discovered_per_row && !fills_nulls;
+        Arc::new(cleaning.lists(&lists, handling, null_is_empty))
     } else if dimension.kind == DimensionType::String {
         cleaning.single_strings(name, rows)?
     } else {
@@ -64,15 +71,20 @@ impl Cleaning {
         Ok(Arc::new(rows.strings(name)?))
     }
 
-    /// As in Druid, a null row becomes `[null]`, and an empty one stays empty.
-    fn lists(&self, lists: &ListArray, handling: MultiValueHandling) -> ListArray {
+    /// As in Druid, an empty row stays empty. A null row becomes `[null]`, unless `null_is_empty`.
+    fn lists(
+        &self,
+        lists: &ListArray,
+        handling: MultiValueHandling,
+        null_is_empty: bool,
+    ) -> ListArray {
         let strings = lists.values().as_string::<i32>();
         let values = StringBuilder::with_capacity(strings.len(), strings.values().len());
         let mut cleaned = ListBuilder::with_capacity(values, lists.len());
         let mut row_values = Vec::new();
         for (row, ends) in lists.offsets().windows(2).enumerate() {
             if lists.is_null(row) {
-                row_values.push(self.clean(None));
+                row_values.extend((!null_is_empty).then(|| self.clean(None)));
             } else {
                 let indices = ends[0] as usize..ends[1] as usize;
                 row_values.extend(indices.map(|index| value_at(strings, index)));

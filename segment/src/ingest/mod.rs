@@ -98,6 +98,9 @@ impl Ingester {
         let (times, mut bad_rows) = self.time.parse(&self.layout, batch)?;
         let outside = self.time.outside(&times);
 
+        let format = self.layout.spec.input_format.as_ref();
+        let converted = format.map(|it| it.times_as_numbers(batch)).transpose()?;
+        let batch = converted.as_ref().unwrap_or(batch);
         let mut rows = InputRows::new(&self.layout, batch, times.clone());
         let dimensions = self.layout.dimensions.iter();
         let dimensions = dimensions.map(|column| dimension::read(column, &self.layout, &mut rows));

@@ -35,8 +35,11 @@ pub(crate) struct Dimension {
     /// The input may hold several strings in a row. The segment's column is multi-value only if
     /// it does.
     pub(crate) lists: bool,
-    /// As in Druid, a column found by looking is left out of a segment where it has no value.
+    /// As in Druid, a discovered column is left out of a segment where it has no value.
     pub(crate) keep_if_empty: bool,
+    /// Druid discovers a JSON field row by row. A row in which it is null, an object or a nested
+    /// list does not have the dimension.
+    pub(crate) discovered_per_row: bool,
 }
 
 impl Dimension {

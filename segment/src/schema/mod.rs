@@ -1,6 +1,7 @@
 //! What to write: Druid's `dataSchema`, and the [`Layout`] that it gives for one input.
 
 mod dimension;
+mod input_format;
 mod layout;
 mod metric;
 mod names;
@@ -9,6 +10,7 @@ mod resolve;
 use serde::{Deserialize, Deserializer, Serialize};
 
 pub use dimension::{DimensionSpec, DimensionType, MultiValueHandling};
+pub use input_format::InputFormat;
 pub use layout::Layout;
 pub(crate) use layout::{Dimension, Metric, check_stored_form, is_string_dictionary};
 pub use metric::AggregatorSpec;
@@ -48,6 +50,16 @@ pub struct DataSchema {
     /// The aggregators of input columns that were metrics in the segments that they come from.
     /// Such a column stays a metric if it is found by looking and `metrics_spec` is empty.
     pub source_metrics: Vec<AggregatorSpec>,
+    /// Follows Druid's reader of this format: names match exactly, dates are numbers, and nested
+    /// values are not discovered as strings.
+    pub input_format: Option<InputFormat>,
+    /// Defaults for string dimensions, beneath `string_column_format_spec` and in its form: a
+    /// cluster's `druid.indexing.formats.*` properties.
+    pub string_defaults: Option<serde_json::Value>,
+    /// Stores double sums, minima and maxima as floats: `druid.indexing.doubleStorage=float`.
+    pub doubles_as_floats: bool,
+    /// Leaves a string dimension out of a segment where it has no value: `storeEmptyColumns=false`.
+    pub omit_empty_columns: bool,
 }
 
 impl DataSchema {

@@ -4,8 +4,13 @@ use arrow::datatypes::{Field, Schema};
 
 use crate::{Error, Result};
 
-/// The column of that name, else the only one that differs in case, spaces or underscores.
-pub(super) fn find_column<'a>(input: &'a Schema, name: &str) -> Result<Option<&'a Field>> {
+/// The column of that name, else the only one that differs in case, spaces or underscores and
+/// that `may_substitute` accepts.
+pub(super) fn find_column<'a>(
+    input: &'a Schema,
+    name: &str,
+    may_substitute: impl Fn(&str) -> bool,
+) -> Result<Option<&'a Field>> {
     let matching = |same: &dyn Fn(&str) -> bool| -> Vec<&Field> {
         let fields = input.fields().iter().map(AsRef::as_ref);
         fields.filter(|field: &&Field| same(field.name())).collect()
@@ -13,7 +18,7 @@ pub(super) fn find_column<'a>(input: &'a Schema, name: &str) -> Result<Option<&'
     let mut found = matching(&|other| other == name);
     if found.is_empty() {
         let wanted = simplified(name);
-        found = matching(&|other| simplified(other) == wanted);
+        found = matching(&|other| simplified(other) == wanted && may_substitute(other));
     }
     match found[..] {
         [] => Ok(None),

@@ -1,12 +1,14 @@
 //! Matches a [`DataSchema`] with the columns of an input.
 
 use std::collections::{BTreeMap, HashSet};
+use std::sync::Arc;
 
+use arrow::array::RecordBatch;
 use arrow::datatypes::{DataType, Field, Schema};
 
 use super::names::{find_column, suggest};
 use super::{AggregatorSpec, DataSchema, Dimension, DimensionSpec, DimensionType};
-use super::{Layout, Metric};
+use super::{InputFormat, Layout, Metric};
 use crate::column_type::list_element;
 use crate::registry::same_name;
 use crate::time::parse_instant;
@@ -25,8 +27,12 @@ impl DataSchema {
         if !self.dimensions_spec.spatial_dimensions.is_empty() {
             return Err(Error::unsupported("`spatialDimensions` cannot be written"));
         }
+        let converted = self.input_format.as_ref().map(|format| {
+            format.times_as_numbers(&RecordBatch::new_empty(Arc::new(input.clone())))
+        });
+        let converted = converted.transpose()?.map(|batch| batch.schema());
         let mut resolver = Resolver {
-            input,
+            input: converted.as_deref().unwrap_or(input),
             layout: Layout {
                 spec: self.clone(),
                 dimensions: Vec::new(),
@@ -49,6 +55,13 @@ impl DataSchema {
     }
 }
 
+/// How a dimension came into the layout.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Origin {
+    Listed,
+    Discovered,
+}
+
 struct Resolver<'a> {
     spec: &'a DataSchema,
     input: &'a Schema,
@@ -63,7 +76,18 @@ impl<'a> Resolver<'a> {
     }
 
     fn find(&mut self, name: &str) -> Result<Option<&'a Field>> {
-        let found = find_column(self.input, name)?;
+        let spec = self.spec;
+        let is_listed = |name: &str| {
+            let mut listed = spec.dimensions_spec.dimensions.iter();
+            listed.any(|dimension| dimension.name == name)
+        };
+        // Without its time column Druid would store no row, so a near name changes no result.
+        let time = &spec.timestamp_spec;
+        let is_required = name == time.column && time.missing_value.is_none();
+        let may_substitute = |other: &str| {
+            (spec.input_format.is_none() || is_required) && !(is_listed(name) && is_listed(other))
+        };
+        let found = find_column(self.input, name, may_substitute)?;
         if let Some(other) = found.map(Field::name).filter(|other| *other != name) {
             self.warn(format!("the input has no column `{name}`; using `{other}`"));
         }
@@ -149,7 +173,7 @@ impl<'a> Resolver<'a> {
                 let placed = self.place_time(dimension, time_sorts_first);
                 placed.map_err(|e| e.at("dimension `__time`"))?;
             } else {
-                self.dimension(dimension.clone(), true)?;
+                self.dimension(dimension.clone(), Origin::Listed)?;
             }
         }
         Ok(())
@@ -170,8 +194,6 @@ impl<'a> Resolver<'a> {
 
     fn discovered_columns(&mut self, stored_types: &BTreeMap<String, ColumnType>) -> Result<()> {
         let spec = &self.spec.dimensions_spec;
-        let keep_if_empty =
-            spec.include_all_dimensions || spec.use_schema_discovery || self.spec.infer_types;
         if !(spec.dimensions.is_empty() || spec.include_all_dimensions || spec.use_schema_discovery)
         {
             return Ok(());
@@ -188,10 +210,33 @@ impl<'a> Resolver<'a> {
             let mut dimension = DimensionSpec::new(name);
             if spec.use_schema_discovery {
                 dimension.kind = Some(DimensionType::Auto);
+            } else if !self.is_discovered_as_string(name) {
+                continue;
             }
-            self.dimension(dimension, keep_if_empty)?;
+            self.dimension(dimension, Origin::Discovered)?;
         }
         Ok(())
+    }
+
+    /// Whether Druid's reader discovers a column at all. Warns of the values that it leaves out.
+    fn is_discovered_as_string(&mut self, name: &String) -> bool {
+        let Some(format) = &self.spec.input_format else {
+            return true;
+        };
+        let field = self.input.field_with_name(name);
+        let is_skipped = field.is_ok_and(|field| format.skips_column(field));
+        let what = match format {
+            _ if is_skipped => "Parquet's lists, structs and maps",
+            InputFormat::Json { nested_columns } if nested_columns.contains(name) => {
+                "objects and nested lists"
+            }
+            _ => return true,
+        };
+        self.warn(format!(
+            "column `{name}`: as in Druid, {what} are not discovered, and are left out; list it \
+             as a dimension, set `useSchemaDiscovery`, or add it to `dimensionExclusions`"
+        ));
+        !is_skipped
     }
 
     fn source_metric(&self, name: &str) -> Option<&'a AggregatorSpec> {
@@ -249,7 +294,7 @@ impl<'a> Resolver<'a> {
             .collect())
     }
 
-    fn dimension(&mut self, mut spec: DimensionSpec, keep_if_empty: bool) -> Result<()> {
+    fn dimension(&mut self, mut spec: DimensionSpec, origin: Origin) -> Result<()> {
         crate::nested::check_format_spec(spec.column_format_spec.as_ref())
             .map_err(|error| error.at("`columnFormatSpec`"))?;
         let absent = Field::new(&spec.name, DataType::Null, true);
@@ -291,15 +336,27 @@ impl<'a> Resolver<'a> {
                 spec.name
             ));
         }
-        if let Some(format) = &self.spec.string_column_format_spec {
+        let schema = self.spec;
+        let defaults = [&schema.string_column_format_spec, &schema.string_defaults];
+        for format in defaults.into_iter().flatten() {
             spec.apply_defaults(format)?;
         }
+        let discovered_per_row = origin == Origin::Discovered
+            && kind == DimensionType::String
+            && matches!(schema.input_format, Some(InputFormat::Json { .. }));
+        // A JSON field that held only objects was never discovered, so it leaves no empty column.
+        let keeps_discovered = schema.infer_types
+            || (schema.dimensions_spec.include_all_dimensions
+                && !(discovered_per_row && natural.is_json()));
+        let keep_if_empty = kind != DimensionType::String
+            || (!schema.omit_empty_columns && (origin == Origin::Listed || keeps_discovered));
         self.layout.dimensions.push(Dimension {
             lists: kind == DimensionType::String && (lists || natural.is_json()),
             spec,
             kind,
             column_type,
             keep_if_empty,
+            discovered_per_row,
         });
         Ok(())
     }

@@ -48,6 +48,10 @@ struct TextLayout {
 }
 
 impl TextPart {
+    pub(super) fn is_json(&self) -> bool {
+        !matches!(self.layout.syntax, rows::Syntax::Delimited(_))
+    }
+
     /// The names that a header gave, which may be spelled otherwise in another file.
     pub(super) fn header_mut(&mut self) -> Option<&mut Vec<String>> {
         let is_delimited = matches!(self.layout.syntax, rows::Syntax::Delimited(_));
