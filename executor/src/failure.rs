@@ -44,6 +44,18 @@ pub fn from_datafusion(error: DataFusionError) -> Error {
     }
 }
 
+/// The source of an error from [`no_such_column`], which holds the column's name.
+#[derive(Debug, PartialEq, Eq)]
+pub struct UnknownColumn(String);
+
+impl std::fmt::Display for UnknownColumn {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "there is no column `{}`", self.0)
+    }
+}
+
+impl std::error::Error for UnknownColumn {}
+
 /// The mistake of naming a column that is not among the `known`.
 pub fn no_such_column<'a>(name: &str, known: impl Iterator<Item = &'a str> + Clone) -> Error {
     const MOST_LISTED: usize = 30;
@@ -54,7 +66,8 @@ pub fn no_such_column<'a>(name: &str, known: impl Iterator<Item = &'a str> + Clo
         None if known.count() > MOST_LISTED => format!("the columns are {}, …", listed.join(", ")),
         None => format!("the columns are {}", listed.join(", ")),
     };
-    Error::usage(format!("there is no column `{name}`; {advice}"))
+    let unknown = UnknownColumn(name.to_owned());
+    Error::usage(format!("{unknown}; {advice}")).with_source(unknown)
 }
 
 fn without_backtrace(message: &str) -> &str {

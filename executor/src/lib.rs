@@ -14,7 +14,7 @@ mod task;
 mod worker;
 
 pub use codec::{PlanCodec, labelled};
-pub use failure::{from_datafusion, no_such_column, to_datafusion};
+pub use failure::{UnknownColumn, from_datafusion, no_such_column, to_datafusion};
 pub use node::{OperatorExec, bytes_read};
 pub use plugins::{ExecutorPlugins, Inventory};
 pub use worker::{Limits, STACK_BYTES, Worker};

@@ -112,3 +112,28 @@ fn intervals_find_segments_in_five_digit_years() {
     sandbox.write(&["a.csv", chunks]).succeeded();
     assert_eq!(read(&sandbox, "2020-01-01/2021-01-01"), [1]);
 }
+
+#[test]
+fn a_column_outside_the_interval_is_null_and_a_typo_is_named() {
+    let sandbox = table("ts,id,colour\n2024-03-01,1,red\n");
+    sandbox.file("b.csv", "ts,id\n2024-03-02,2\n");
+    sandbox.write(&["b.csv", "--mode", "append"]).succeeded();
+    let read = |columns| {
+        [
+            "read",
+            "--table",
+            "t",
+            "--interval",
+            "2024-03-02/P1D",
+            "--columns",
+            columns,
+        ]
+    };
+    assert_eq!(
+        sandbox.rows(&read("id,colour")),
+        [json!({"id": 2, "colour": null})]
+    );
+    sandbox
+        .run(&read("color"))
+        .failed(2, &["did you mean `colour`?"]);
+}

@@ -4,6 +4,7 @@ mod export;
 mod pieces;
 mod planner;
 mod signed_urls;
+mod widening;
 
 use std::sync::Arc;
 
@@ -13,7 +14,7 @@ use datafusion::logical_expr::{Expr, LogicalPlan};
 use datafusion::physical_plan::{ExecutionPlan, execute_stream};
 use datafusion::prelude::DataFrame;
 use futures::TryStreamExt;
-use ovate_common::{Error, ErrorKind, Event, Result, Summary};
+use ovate_common::{Error, Event, Result, Summary};
 use ovate_executor::{from_datafusion, functions, labelled, no_such_column};
 use ovate_formats::input::looks_like_data_file;
 use ovate_proto::{Export, Read, Sql};
@@ -60,7 +61,7 @@ pub(crate) async fn plan(
     Ok(planned.await?.frame)
 }
 
-/// A column that only other times have is null, as in Druid, and not a mistake.
+/// Plans with the columns of the interval that is read, or of all time if the query needs them.
 async fn widening<T, F>(
     context: &Context<'_>,
     has_interval: bool,
@@ -71,19 +72,8 @@ where
 {
     let keys = ["reader.startDate", "reader.endDate"];
     let is_narrowed = has_interval || keys.iter().any(|key| context.options.get(key).is_some());
-    match context
-        .job
-        .unless_cancelled(plan(SchemaScope::Interval))
-        .await
-    {
-        Err(error) if is_narrowed && error.kind() == ErrorKind::Usage => {
-            context
-                .job
-                .unless_cancelled(plan(SchemaScope::AllTime))
-                .await
-        }
-        planned => planned,
-    }
+    let planned = widening::plan_widening(is_narrowed, plan);
+    context.job.unless_cancelled(planned).await
 }
 
 async fn plan_read(

@@ -20,11 +20,13 @@ use crate::context::Context;
 const OPENED_AT_ONCE: usize = 16;
 
 /// Which segments a datasource's columns are taken from.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum SchemaScope {
     /// Those of the interval that is read, so that no others are fetched.
     Interval,
-    /// Others too, for a query that names a column which those lack.
+    /// One of any time for each set of columns, to find out whether a column exists at all.
+    Samples,
+    /// Both of those, for a query that names a column which the interval's segments lack.
     AllTime,
 }
 
@@ -108,7 +110,7 @@ async fn brokers_schema(
     scope: SchemaScope,
 ) -> Result<Schema> {
     let work = datasource.work();
-    let interval = match scope == SchemaScope::AllTime || work.is_empty() {
+    let interval = match scope != SchemaScope::Interval || work.is_empty() {
         true => Interval::ETERNITY,
         false => datasource.interval,
     };
@@ -143,6 +145,9 @@ async fn merged_schema(
         .into_iter()
         .map(|(_, work)| work)
         .collect();
+    if scope == SchemaScope::Samples {
+        work.clear();
+    }
     if scope == SchemaScope::AllTime || work.is_empty() {
         work.extend(datasource.samples_of_all_time(context).await?);
     }

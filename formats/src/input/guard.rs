@@ -8,7 +8,7 @@ use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
 
-use ovate_common::{Error, Result};
+use ovate_common::{Error, ErrorKind, Result};
 
 thread_local! {
     static IS_DECODING: Cell<bool> = const { Cell::new(false) };
@@ -40,10 +40,11 @@ pub fn decoding<T>(decode: impl FnOnce() -> T) -> Result<T> {
     let outcome = panic::catch_unwind(AssertUnwindSafe(decode));
     IS_DECODING.set(was_decoding);
     outcome.map_err(|cause| {
-        Error::failed(format!(
-            "the file is damaged: {}; copy or export it again",
-            panic_message(cause.as_ref())
-        ))
+        let problem = panic_message(cause.as_ref());
+        Error::new(
+            ErrorKind::Corrupt,
+            format!("the file is damaged: {problem}; copy or export it again"),
+        )
     })
 }
 

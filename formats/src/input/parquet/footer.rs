@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use bytes::Bytes;
-use ovate_common::{Error, Result};
+use ovate_common::{Error, ErrorKind, Result};
 use parquet::errors::ParquetError;
 use parquet::file::metadata::{
     ColumnChunkMetaData, FileMetaData, FooterTail, ParquetMetaData, ParquetMetaDataReader,
@@ -34,7 +34,8 @@ pub fn read_parquet_footer(
     let tail = tail.first_chunk::<TAIL_BYTES>().ok_or_else(no_footer)?;
     let tail = FooterTail::try_new(tail).map_err(|_| no_footer())?;
     if tail.is_encrypted_footer() {
-        return Err(Error::failed(
+        return Err(Error::new(
+            ErrorKind::Unsupported,
             "the file is encrypted; save a copy without Parquet encryption",
         ));
     }
@@ -108,7 +109,10 @@ fn with_total(metadata: &ParquetMetaData, rows: i64) -> ParquetMetaData {
 }
 
 fn no_footer() -> Error {
-    Error::failed("it has no Parquet footer; is the file cut short?")
+    Error::new(
+        ErrorKind::Corrupt,
+        "it has no Parquet footer; is the file cut short?",
+    )
 }
 
 fn undecodable(error: ParquetError) -> Error {
@@ -119,7 +123,8 @@ fn undecodable(error: ParquetError) -> Error {
 }
 
 fn damaged(problem: String) -> Error {
-    Error::failed(format!(
-        "its Parquet footer is damaged: {problem}; copy or export the file again"
-    ))
+    Error::new(
+        ErrorKind::Corrupt,
+        format!("its Parquet footer is damaged: {problem}; copy or export the file again"),
+    )
 }
