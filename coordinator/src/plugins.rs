@@ -9,20 +9,20 @@ use ovate_storage::DeepStorages;
 /// The plugins of the process that plans and publishes.
 #[derive(Clone)]
 pub struct CoordinatorPlugins {
-    /// Metadata databases.
+    /// The kinds of metadata database.
     pub connectors: MetadataConnectors,
-    /// For database passwords.
+    /// The config providers that resolve database passwords.
     pub providers: ConfigProviders,
-    /// To lay out shards, and to prune them.
+    /// The shard spec types, which lay out and prune shards.
     pub shard_types: ShardTypes,
-    /// To list, to infer a schema, and to clean up.
+    /// The deep storages, used to list files, infer schemas and clean up.
     pub storages: DeepStorages,
-    /// Only its complex types are used, for the schema.
+    /// The complex types that schemas need. The aggregators in it are not used.
     pub extensions: Extensions,
 }
 
 impl CoordinatorPlugins {
-    /// What a stock build has.
+    /// Returns the plugins of a stock build.
     pub fn builtin() -> Self {
         Self {
             connectors: catalog::builtin(),

@@ -13,16 +13,16 @@ use serde::{Deserialize, Serialize};
 pub struct ExecutorPlugins {
     /// Aggregators and complex types.
     pub extensions: Extensions,
-    /// Where segments, inputs and exports are.
+    /// The deep storages that hold segments, inputs and exports.
     pub storages: DeepStorages,
-    /// For storage credentials.
+    /// The config providers that resolve storage credentials.
     pub providers: ConfigProviders,
-    /// To place rows.
+    /// The shard spec types, which assign rows to shards.
     pub shard_types: ShardTypes,
 }
 
 impl ExecutorPlugins {
-    /// What a stock build has.
+    /// Returns the plugins of a stock build.
     pub fn builtin() -> Self {
         Self {
             extensions: Extensions::builtin(),
@@ -32,7 +32,7 @@ impl ExecutorPlugins {
         }
     }
 
-    /// The names of these plugins. `process` says in messages who holds them.
+    /// Lists the names of these plugins. `process` names this executor in messages.
     pub fn inventory(&self, process: impl Into<String>) -> Inventory {
         let complex_types = self.extensions.complex_type_names();
         let storages = self.storages.names().chain(self.storages.schemes());
@@ -51,7 +51,7 @@ impl ExecutorPlugins {
 /// The plugins that one executor holds.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Inventory {
-    /// The executor, as a message names it.
+    /// The executor's name in messages.
     pub process: String,
     /// Each aggregator's stored type.
     pub aggregators: BTreeMap<String, ColumnType>,

@@ -1,4 +1,4 @@
-//! Where a segment's files are, in the words of the deep storage that holds them.
+//! Where a segment's files are, in the form that its deep storage defines.
 
 use ovate_common::{Error, Result};
 use serde::{Deserialize, Serialize};
@@ -27,12 +27,12 @@ impl LoadSpec {
         self.get("type").and_then(Value::as_str).unwrap_or_default()
     }
 
-    /// Any field.
+    /// Returns a field of any type.
     pub fn get(&self, field: &str) -> Option<&Value> {
         self.0.get(field)
     }
 
-    /// A text field that the storage cannot do without.
+    /// Returns a required text field.
     pub fn text(&self, field: &str) -> Result<&str> {
         self.get(field).and_then(Value::as_str).ok_or_else(|| {
             Error::failed(format!(
