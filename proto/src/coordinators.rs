@@ -152,6 +152,7 @@ fn reason_in(status: &Status, url: &str) -> NoLeader {
     // Only a status that was made on this side has a source.
     let is_ours = status.source().is_some();
     match status.code() {
+        // h2 passes on only the text of a TLS alert, so only the text tells it from other failures.
         _ if is_ours && cause.to_lowercase().contains("certificate") => NoLeader::Denied(format!(
             "{url}: {cause}; check that both sides have their files from one run of `ovate certs`, \
              and that it was given this `--host`"

@@ -207,6 +207,7 @@ impl Shared {
             functions.higher_order_functions.clone(),
             self.codec.clone(),
         );
+        // prost's error has no kind, and DataFusion passes on only its text.
         let task = decoded.map_err(|error| match error.to_string() {
             cause if cause.contains("recursion limit") => self.failure(
                 "the query is nested too deeply for a cluster; flatten it, or run it without \

@@ -1,5 +1,6 @@
 //! Runs a plan until its result is in hand, though executors are lost before and while it is read.
 
+use std::pin::pin;
 use std::sync::Arc;
 
 use ballista_core::serde::protobuf::PartitionLocation;
@@ -55,7 +56,7 @@ impl Execution {
         let mut fetched = Vec::new();
         while fetched.len() < self.parts.len() {
             match self.fetch(fetched.len()).await? {
-                Some(part) => fetched.push(part.collect::<Result<Vec<_>>>()?),
+                Some(part) => fetched.push(part.batches().try_collect::<Vec<_>>().await?),
                 None => fetched.clear(),
             }
         }
@@ -74,7 +75,7 @@ impl Execution {
                         this.check_start(next, &passed_on).await?;
                         continue;
                     };
-                    let part = stream::iter(part).inspect_ok(move |rows| passed_on.add(rows));
+                    let part = part.batches().inspect_ok(move |rows| passed_on.add(rows));
                     return Ok(Some((part, (this, next + 1))));
                 }
                 Ok::<_, Error>(None)
@@ -88,8 +89,11 @@ impl Execution {
         let (mut found, mut index) = (Digest::default(), 0);
         while index < count.min(self.parts.len()) {
             match self.fetch(index).await? {
-                Some(mut part) => {
-                    part.try_for_each(|rows| rows.map(|rows| found.add(&rows)))?;
+                Some(part) => {
+                    let mut batches = pin!(part.batches());
+                    while let Some(rows) = batches.try_next().await? {
+                        found.add(&rows);
+                    }
                     index += 1;
                 }
                 None => (found, index) = (Digest::default(), 0),

@@ -8,20 +8,23 @@ use ballista_core::client::BallistaClient;
 use ballista_core::extension::{BallistaConfigGrpcEndpoint, EndpointOverrideFn};
 use ballista_core::serde::protobuf::PartitionLocation;
 use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::error::ArrowError;
 use datafusion::arrow::ipc::reader::StreamReader;
 use datafusion::arrow::ipc::writer::StreamWriter;
-use futures::TryStreamExt;
+use futures::{Stream, TryStreamExt, stream};
 use ovate_common::{Error, Result};
 use ovate_proto::connection::MAX_MESSAGE_BYTES;
 use tempfile::SpooledTempFile;
+use tokio::task::spawn_blocking;
 
-/// Past this, a part waits in a temporary file.
+/// A part larger than this is spooled to a temporary file.
 const MEMORY_BYTES: usize = 8 << 20;
 
+/// A spooled part. It is written and read on blocking threads, since it may be on disk.
 pub(super) struct Part(StreamReader<BufReader<SpooledTempFile>>);
 
 impl Part {
-    /// The error is transient if the executor did not give all of it.
+    /// Fetches the whole part. The error is transient if the executor did not send all of it.
     pub(super) async fn fetch(
         part: &PartitionLocation,
         dialler: &EndpointOverrideFn,
@@ -46,29 +49,43 @@ impl Part {
         };
         let mut batches = opened.await.map_err(|error| lost(&error))?;
 
-        let spool = SpooledTempFile::new(MEMORY_BYTES);
-        let mut writer = StreamWriter::try_new(spool, &batches.schema()).map_err(no_room)?;
+        let (spool, schema) = (SpooledTempFile::new(MEMORY_BYTES), batches.schema());
+        let mut writer = spooling(move || StreamWriter::try_new(spool, &schema)).await?;
         let mut rows = 0;
         while let Some(batch) = batches.try_next().await.map_err(|error| lost(&error))? {
             rows += batch.num_rows() as u64;
-            writer.write(&batch).map_err(no_room)?;
+            writer = spooling(move || writer.write(&batch).map(|()| writer)).await?;
         }
         // Ballista takes a file that is cut short for a whole one.
         if rows != rows_in(part) {
             return Err(lost(&format_args!("it ended after {rows} rows")));
         }
-        let mut spool = writer.into_inner().map_err(no_room)?;
-        spool.rewind()?;
-        Ok(Self(StreamReader::try_new_buffered(spool, None)?))
+        let reader = spooling(move || {
+            let mut spool = writer.into_inner()?;
+            spool.rewind()?;
+            StreamReader::try_new_buffered(spool, None)
+        });
+        reader.await.map(Self)
+    }
+
+    /// Reads the part back.
+    pub(super) fn batches(self) -> impl Stream<Item = Result<RecordBatch>> {
+        stream::try_unfold(self.0, |mut reader| {
+            spooling(move || Ok(reader.next().transpose()?.map(|batch| (batch, reader))))
+        })
     }
 }
 
-impl Iterator for Part {
-    type Item = Result<RecordBatch>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        Some(self.0.next()?.map_err(Error::from))
-    }
+/// Runs one operation on the spool, on a blocking thread.
+async fn spooling<T: Send + 'static>(
+    operation: impl FnOnce() -> Result<T, ArrowError> + Send + 'static,
+) -> Result<T> {
+    let outcome = spawn_blocking(operation).await.map_err(Error::failed)?;
+    outcome.map_err(|cause| {
+        Error::failed(format!(
+            "the coordinator cannot hold a part of the result: {cause}; check its TMPDIR"
+        ))
+    })
 }
 
 fn rows_in(part: &PartitionLocation) -> u64 {
@@ -96,10 +113,4 @@ async fn connect(
         window,
     )
     .await
-}
-
-fn no_room(cause: impl Display) -> Error {
-    Error::failed(format!(
-        "the coordinator cannot hold a part of the result: {cause}; check its TMPDIR"
-    ))
 }

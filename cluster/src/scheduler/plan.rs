@@ -180,6 +180,8 @@ impl RunningPlan {
 
 const LOST_MID_PLAN: &str = "an executor was lost";
 
+/// Turns the report of a failed plan into an error. Ballista reports a failure only as text, so
+/// only the text tells a failed shuffle fetch from other failures.
 fn explain(report: String) -> Error {
     task_failure(&report).unwrap_or_else(|| match report.to_lowercase().contains("fetch") {
         true => Error::failed(format!(

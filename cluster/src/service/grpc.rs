@@ -66,8 +66,8 @@ impl JobService {
         })
     }
 
-    async fn find(&self, id: &str) -> Result<Job, Status> {
-        self.0.get(id).await.ok_or_else(|| {
+    fn find(&self, id: &str) -> Result<Job, Status> {
+        self.0.get(id).ok_or_else(|| {
             Status::not_found(format!(
                 "the coordinator has no job `{id}`; `ovate jobs` lists them"
             ))
@@ -90,7 +90,7 @@ impl jobs_server::Jobs for JobService {
         let submission = request.into_inner();
         let had = submission.resume_after;
         if had.is_some() {
-            self.find(&submission.id).await?;
+            self.find(&submission.id)?;
         }
         let Accepted { job, events } = self.accept(submission, true).await?;
         let events =
@@ -108,15 +108,13 @@ impl jobs_server::Jobs for JobService {
     }
 
     async fn watch(&self, request: Request<JobRequest>) -> Reply<Self::WatchStream> {
-        let job = self.find(&request.get_ref().id).await?;
+        let job = self.find(&request.get_ref().id)?;
         let statuses = statuses(&job).take_until(self.0.stopped());
         Ok(Response::new(statuses.map(Ok).boxed()))
     }
 
     async fn status(&self, request: Request<JobRequest>) -> Reply<JobStatus> {
-        Ok(Response::new(
-            self.find(&request.get_ref().id).await?.status(),
-        ))
+        Ok(Response::new(self.find(&request.get_ref().id)?.status()))
     }
 
     async fn list(&self, request: Request<ListRequest>) -> Reply<JobList> {
@@ -125,7 +123,7 @@ impl jobs_server::Jobs for JobService {
             summaries: Vec::new(),
             ..job.status()
         };
-        let mut jobs: Vec<_> = self.0.all().await.iter().map(brief).collect();
+        let mut jobs: Vec<_> = self.0.all().iter().map(brief).collect();
         jobs.sort_by_key(|job| Reverse(job.submitted_at));
         if let limit @ 1.. = request.into_inner().limit {
             jobs.truncate(limit as usize);
@@ -134,7 +132,7 @@ impl jobs_server::Jobs for JobService {
     }
 
     async fn cancel(&self, request: Request<JobRequest>) -> Reply<JobStatus> {
-        let job = self.find(&request.get_ref().id).await?;
+        let job = self.find(&request.get_ref().id)?;
         job.cancel();
         tokio::select! {
             status = ended(&job) => Ok(Response::new(status)),

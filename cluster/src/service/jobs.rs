@@ -1,7 +1,7 @@
 //! Every job that the leader knows: it takes them in, queues them, and forgets the old ones.
 
 use std::collections::HashMap;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use futures::StreamExt;
@@ -11,7 +11,7 @@ use ovate_coordinator::Engine;
 use ovate_proto::job_event::Event;
 use ovate_proto::{JobRecord, JobState, JobStatus, Submission};
 use tokio::runtime::Handle;
-use tokio::sync::{Mutex, Semaphore, oneshot};
+use tokio::sync::{Semaphore, oneshot};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tracing::{Instrument, info_span, warn};
@@ -45,7 +45,11 @@ pub(super) struct Jobs {
     pub(super) deposed: CancellationToken,
     limits: JobLimits,
     records: Arc<dyn Records>,
+    /// Never held across I/O, so that a slow record store delays no status and no cancellation.
     by_id: Mutex<HashMap<String, Known>>,
+    /// Held while a record is created or deleted, so that an id and the queue's room are each
+    /// given out once.
+    admission: tokio::sync::Mutex<()>,
     unfinished: TaskTracker,
     stopping: CancellationToken,
 }
@@ -75,6 +79,7 @@ impl Jobs {
             limits,
             records,
             by_id: Mutex::default(),
+            admission: tokio::sync::Mutex::default(),
             unfinished: TaskTracker::new(),
         });
         for record in stored {
@@ -88,20 +93,23 @@ impl Jobs {
                 jobs.spawn(&job, None, |run| run.resume(receiver));
             }
             let known = Known { job, caller_back };
-            jobs.by_id.lock().await.insert(status.id, known);
+            jobs.by_id().insert(status.id, known);
         }
         let sweep = Arc::clone(&jobs).sweep();
         tokio::spawn(jobs.stopping.clone().run_until_cancelled_owned(sweep));
         Ok(jobs)
     }
 
-    pub(super) async fn get(&self, id: &str) -> Option<Job> {
-        Some(self.by_id.lock().await.get(id)?.job.clone())
+    pub(super) fn get(&self, id: &str) -> Option<Job> {
+        Some(self.by_id().get(id)?.job.clone())
     }
 
-    pub(super) async fn all(&self) -> Vec<Job> {
-        let by_id = self.by_id.lock().await;
-        by_id.values().map(|known| known.job.clone()).collect()
+    pub(super) fn all(&self) -> Vec<Job> {
+        self.by_id().values().map(|it| it.job.clone()).collect()
+    }
+
+    fn by_id(&self) -> MutexGuard<'_, HashMap<String, Known>> {
+        self.by_id.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub(super) fn is_stopping(&self) -> bool {
@@ -139,11 +147,11 @@ impl Jobs {
 
     async fn take(self: Arc<Self>, submission: Submission, attached: bool) -> Result<Accepted> {
         let fingerprint = submission::fingerprint(&submission.steps)?;
-        let mut by_id = self.by_id.lock().await;
+        let _admitting = self.admission.lock().await;
         if self.is_stopping() {
             return Err(Error::transient("the coordinator is stopping"));
         }
-        if let Some(known) = by_id.get_mut(&submission.id) {
+        if let Some(known) = self.by_id().get_mut(&submission.id) {
             if known.job.record().fingerprint != fingerprint {
                 return Err(Error::usage(format!(
                     "the id `{}` belongs to a job with other steps; choose a new one",
@@ -191,7 +199,7 @@ impl Jobs {
             job: job.clone(),
             caller_back: None,
         };
-        by_id.insert(id, known);
+        self.by_id().insert(id, known);
         Ok(Accepted { job, events })
     }
 
@@ -207,16 +215,21 @@ impl Jobs {
 
     async fn sweep(self: Arc<Self>) {
         loop {
-            let jobs = self.all().await.into_iter();
+            let jobs = self.all().into_iter();
             let mut ended: Vec<_> = jobs.filter_map(|it| Some((it.ended_at()?, it))).collect();
             ended.sort_by_key(|(ended_at, _)| *ended_at);
             let oldest_kept = now().saturating_sub(self.limits.keep.as_millis() as u64);
             let too_old = ended.partition_point(|(ended_at, _)| *ended_at < oldest_kept);
             ended.truncate(too_old.max(ended.len().saturating_sub(MOST_RECORDS)));
-            for (_, job) in ended {
+            for (ended_at, job) in ended {
                 let id = job.status().id;
+                let _admitting = self.admission.lock().await;
+                // A read-only job may have been started again under this id meanwhile.
+                if self.get(&id).and_then(|it| it.ended_at()) != Some(ended_at) {
+                    continue;
+                }
                 match self.records.remove(&id).await {
-                    Ok(()) => drop(self.by_id.lock().await.remove(&id)),
+                    Ok(()) => drop(self.by_id().remove(&id)),
                     Err(error) => warn!(%error, "an old job's record stays"),
                 }
             }

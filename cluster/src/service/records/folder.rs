@@ -41,10 +41,6 @@ impl Folder {
             }),
         }
     }
-
-    fn path_of(&self, id: &str) -> PathBuf {
-        self.folder.join(format!("{id}.{EXTENSION}"))
-    }
 }
 
 #[async_trait]
@@ -60,26 +56,14 @@ impl Election for Arc<Folder> {
 #[async_trait]
 impl Records for Folder {
     async fn load(&self) -> Result<Vec<JobRecord>> {
-        let failed = |error| cannot_keep(&self.folder, error);
-        let mut records = Vec::new();
-        for entry in fs::read_dir(&self.folder).map_err(failed)? {
-            let path = entry.map_err(failed)?.path();
-            if path
-                .extension()
-                .is_none_or(|extension| extension != EXTENSION)
-            {
-                continue;
-            }
-            match JobRecord::decode(fs::read(&path).map_err(failed)?.as_slice()) {
-                Ok(record) if self.path_of(id_of(&record)) == path => records.push(record),
-                _ => warn!(file = %path.display(), "skipped a damaged job record"),
-            }
-        }
-        Ok(records)
+        let folder = self.folder.clone();
+        let loaded = tokio::task::spawn_blocking(move || read_all(&folder));
+        let loaded = loaded.await.map_err(Error::failed)?;
+        loaded.map_err(|error| cannot_keep(&self.folder, error))
     }
 
     async fn save(&self, record: &JobRecord) -> Result<()> {
-        let (folder, path) = (self.folder.clone(), self.path_of(id_of(record)));
+        let (folder, path) = (self.folder.clone(), path_of(&self.folder, id_of(record)));
         let bytes = record.encode_to_vec();
         let saved = tokio::task::spawn_blocking(move || {
             let draft = path.with_extension("draft");
@@ -94,13 +78,32 @@ impl Records for Folder {
     }
 
     async fn remove(&self, id: &str) -> Result<()> {
-        match tokio::fs::remove_file(self.path_of(id)).await {
+        match tokio::fs::remove_file(path_of(&self.folder, id)).await {
             Err(error) if error.kind() != io::ErrorKind::NotFound => {
                 Err(cannot_keep(&self.folder, error))
             }
             _ => Ok(()),
         }
     }
+}
+
+fn path_of(folder: &Path, id: &str) -> PathBuf {
+    folder.join(format!("{id}.{EXTENSION}"))
+}
+
+fn read_all(folder: &Path) -> io::Result<Vec<JobRecord>> {
+    let mut records = Vec::new();
+    for entry in fs::read_dir(folder)? {
+        let path = entry?.path();
+        if path.extension().is_none_or(|it| it != EXTENSION) {
+            continue;
+        }
+        match JobRecord::decode(fs::read(&path)?.as_slice()) {
+            Ok(record) if path_of(folder, id_of(&record)) == path => records.push(record),
+            _ => warn!(file = %path.display(), "skipped a damaged job record"),
+        }
+    }
+    Ok(records)
 }
 
 fn cannot_keep(folder: &Path, cause: io::Error) -> Error {

@@ -70,7 +70,7 @@ pub(super) struct Brief {
 }
 
 impl Brief {
-    pub(super) async fn all(jobs: &Jobs) -> Vec<Self> {
+    pub(super) fn all(jobs: &Jobs) -> Vec<Self> {
         let brief = |job: Job| {
             peek(&job.clone(), |status| Self {
                 job,
@@ -81,7 +81,7 @@ impl Brief {
                 published: status.summaries.iter().map(|it| it.segments.len()).sum(),
             })
         };
-        jobs.all().await.into_iter().filter_map(brief).collect()
+        jobs.all().into_iter().filter_map(brief).collect()
     }
 }
 
@@ -91,7 +91,7 @@ fn peek<T>(job: &Job, look: impl FnOnce(&JobStatus) -> T) -> Option<T> {
 
 /// Running jobs come first, then queued ones, then the rest; the newest first among each.
 pub(super) async fn list(State(site): State<Site>, Query(asked): Query<Selection>) -> Json<Value> {
-    let mut jobs = Brief::all(&site.jobs).await;
+    let mut jobs = Brief::all(&site.jobs);
     let mut counts: BTreeMap<_, usize> = BTreeMap::new();
     for job in &jobs {
         *counts.entry(job.stage.name()).or_default() += 1;
@@ -108,7 +108,7 @@ pub(super) async fn list(State(site): State<Site>, Query(asked): Query<Selection
 }
 
 pub(super) async fn show(State(site): State<Site>, Path(id): Path<String>) -> Answer<Json<Value>> {
-    let status = find(&site, &id).await?.status();
+    let status = find(&site, &id)?.status();
     let mut job = describe(&status);
     job["warnings"] = status.warnings.into();
     Ok(Json(job))
@@ -116,13 +116,13 @@ pub(super) async fn show(State(site): State<Site>, Path(id): Path<String>) -> An
 
 /// Does not wait for the job to end: one that is publishing finishes first.
 pub(super) async fn cancel(State(site): State<Site>, Path(id): Path<String>) -> Answer<StatusCode> {
-    find(&site, &id).await?.cancel();
+    find(&site, &id)?.cancel();
     Ok(StatusCode::ACCEPTED)
 }
 
-async fn find(site: &Site, id: &str) -> Answer<Job> {
+fn find(site: &Site, id: &str) -> Answer<Job> {
     let unknown = || format!("the coordinator has no job `{id}`");
-    let job = site.jobs.get(id).await;
+    let job = site.jobs.get(id);
     job.ok_or_else(|| Refusal(StatusCode::NOT_FOUND, unknown()))
 }
 

@@ -40,7 +40,7 @@ pub(super) struct Metrics {
 }
 
 pub(super) async fn scrape(State(site): State<Site>) -> Answer<impl IntoResponse> {
-    let jobs = Brief::all(&site.jobs).await;
+    let jobs = Brief::all(&site.jobs);
     let text = site.metrics.render(&jobs, &site.cluster.overview())?;
     Ok(([(CONTENT_TYPE, OPEN_METRICS)], text))
 }
