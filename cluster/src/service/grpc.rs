@@ -15,6 +15,7 @@ use ovate_proto::{
 use tonic::{Request, Response, Status};
 
 use super::jobs::{Accepted, Job, Jobs};
+use super::submission::is_read_only;
 
 type Reply<T> = Result<Response<T>, Status>;
 
@@ -92,9 +93,13 @@ impl jobs_server::Jobs for JobService {
         if had.is_some() {
             self.find(&submission.id)?;
         }
+        let read_only = submission.steps.iter().map(is_read_only).collect();
         let Accepted { job, events } = self.accept(submission, true).await?;
-        let events =
-            events.unwrap_or_else(|| replay(job, had).take_until(self.0.stopped()).boxed());
+        let events = events.unwrap_or_else(|| {
+            replay(job, had, read_only)
+                .take_until(self.0.stopped())
+                .boxed()
+        });
         Ok(Response::new(
             events
                 .map(|event| Ok(JobEvent { event: Some(event) }))
@@ -163,24 +168,33 @@ async fn ended(job: &Job) -> JobStatus {
     job.status()
 }
 
-/// The events for a repeated submission: how the first one ends. A caller that resumes has `had`
-/// some summaries.
-fn replay(job: Job, had: Option<u32>) -> impl Stream<Item = Event> {
+/// The events for a repeated submission: how the first one ends.
+///
+/// A caller that resumes has `had` some summaries. `read_only` has a flag for each step.
+fn replay(job: Job, had: Option<u32>, read_only: Vec<bool>) -> impl Stream<Item = Event> {
     let id = job.status().id;
     let notice = format!("job `{id}` was submitted before, and is not run again");
     let outcome = async move {
         let mut status = ended(&job).await;
-        let missed = status.summaries.iter().skip(had.unwrap_or(0) as usize);
-        let mut events = Vec::new();
-        if missed.len() == 0 || !job.returned_rows() {
-            events.extend(missed.cloned().map(Event::Summary));
-        } else if status.failure.is_none() {
-            status.failure = Some(Failure {
-                message: format!(
-                    "job `{id}` has succeeded, but its rows are not kept; use a new id to get them"
-                ),
-                usage: false,
-            });
+        let skipped = had.unwrap_or(0) as usize;
+        let missed = status.summaries.iter().zip(&read_only).skip(skipped);
+        let misses_rows = job.returned_rows() && missed.clone().any(|(_, read_only)| *read_only);
+        let mut events: Vec<_> = missed.map(|it| Event::Summary(it.0.clone())).collect();
+        if misses_rows {
+            let only_reads = !read_only.contains(&false);
+            let advice = match only_reads {
+                true => "send it again to get them",
+                false => "its changes are made, so run only the steps that read to get them",
+            };
+            let message = format!("job `{id}` has succeeded, but its rows are not kept; {advice}");
+            if status.failure.is_none() && had.is_none() && !only_reads {
+                events.insert(0, Event::Warning(message));
+            } else {
+                // A summary would tell the caller that it has a step's whole result.
+                events.clear();
+                let usage = false;
+                status.failure.get_or_insert(Failure { message, usage });
+            }
         }
         events.push(Event::Ended(status));
         stream::iter(events)

@@ -21,6 +21,7 @@ pub(super) use super::job::Job;
 use super::job::now;
 use super::records::{Records, Term};
 use super::run::{Order, Run};
+use super::submission::Fingerprint;
 use super::{JobLimits, submission};
 
 /// The most records of ended jobs, however young.
@@ -130,7 +131,8 @@ impl Jobs {
         self.records.resign().await;
     }
 
-    /// Records the job and starts it, unless its id is known. A transient error: it was not taken.
+    /// Records the job and starts it, unless its id is known. After a transient error it can be
+    /// sent again.
     pub(super) async fn accept(
         self: &Arc<Self>,
         submission: Submission,
@@ -146,26 +148,21 @@ impl Jobs {
     }
 
     async fn take(self: Arc<Self>, submission: Submission, attached: bool) -> Result<Accepted> {
-        let fingerprint = submission::fingerprint(&submission.steps)?;
+        let fingerprint = Fingerprint::of(&submission.steps)?;
         let _admitting = self.admission.lock().await;
         if self.is_stopping() {
             return Err(Error::transient("the coordinator is stopping"));
         }
         if let Some(known) = self.by_id().get_mut(&submission.id) {
-            if known.job.record().fingerprint != fingerprint {
-                return Err(Error::usage(format!(
-                    "the id `{}` belongs to a job with other steps; choose a new one",
-                    submission.id
-                )));
+            if !fingerprint.matches(&known.job.record()) {
+                return Err(id_taken(&submission.id));
             }
-            return Ok(known.sent_again(submission, attached));
+            if !(attached && known.runs_again_for(&submission)) {
+                return Ok(known.sent_again(submission, attached));
+            }
         }
-        let (
-            unfinished,
-            JobLimits {
-                running, queued, ..
-            },
-        ) = (self.unfinished.len(), self.limits);
+        let unfinished = self.unfinished.len();
+        let (running, queued) = (self.limits.running, self.limits.queued);
         if unfinished >= running + queued {
             return Err(Error::transient(format!(
                 "the queue is full, with {running} jobs running and {queued} waiting; send the job \
@@ -185,7 +182,8 @@ impl Jobs {
         let keeps_steps = !attached && !steps.iter().any(submission::may_hold_secret);
         let record = JobRecord {
             status: Some(status),
-            fingerprint,
+            fingerprint: fingerprint.short,
+            digest: fingerprint.digest,
             steps: steps.iter().filter(|_| keeps_steps).cloned().collect(),
             attached,
             ..JobRecord::default()
@@ -238,7 +236,21 @@ impl Jobs {
     }
 }
 
+fn id_taken(id: &str) -> Error {
+    Error::usage(format!(
+        "the id `{id}` belongs to a job with other steps, options or paths; see with \
+         `ovate jobs status {id}` what it has done, and send only the rest under another id"
+    ))
+}
+
 impl Known {
+    /// Whether the job is run once more: it has succeeded, it only reads, and its rows are not kept.
+    fn runs_again_for(&self, submission: &Submission) -> bool {
+        self.job.status().state() == JobState::Succeeded
+            && submission.resume_after.is_none()
+            && submission.steps.iter().all(submission::is_read_only)
+    }
+
     /// Sets the job going if it waits for its caller, and the caller has missed no rows.
     fn sent_again(&mut self, submission: Submission, attached: bool) -> Accepted {
         let job = self.job.clone();

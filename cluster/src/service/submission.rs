@@ -1,9 +1,10 @@
 //! What is checked, and what is kept, of a submission.
 
+use bytes::Bytes;
 use ovate_common::options::Options;
 use ovate_common::{Error, Result};
 use ovate_proto::step::Command;
-use ovate_proto::{Step, Submission};
+use ovate_proto::{JobRecord, Step, Submission};
 use prost::Message;
 use serde_json::Value;
 
@@ -54,21 +55,58 @@ pub(super) fn describe(step: &Step) -> String {
     table.map_or_else(|| verb.to_owned(), |table| format!("{verb} {table}"))
 }
 
-/// A short hash of what the steps do, whichever credentials they do it with.
-pub(super) fn fingerprint(steps: &[Step]) -> Result<u32> {
-    let mut bytes = Vec::new();
-    for step in steps {
-        let options = Options::from_pairs(step.options.clone())?.without_secrets();
-        let options = options
-            .pairs()
-            .map(|(key, value)| (key.to_owned(), value.to_owned()));
-        let step = Step {
-            options: options.collect(),
-            ..step.clone()
-        };
-        bytes.extend(step.encode_length_delimited_to_vec());
+/// Whether a step changes nothing that a reader sees, so that its rows are all that it gives.
+pub(super) fn is_read_only(step: &Step) -> bool {
+    match &step.command {
+        Some(Command::Read(read)) => read.export.is_none(),
+        Some(Command::Sql(sql)) => sql.export.is_none(),
+        Some(Command::Write(write)) => write.dry_run || write.stage,
+        Some(Command::Clean(clean)) => !clean.delete,
+        Some(Command::Recover(recover)) => recover.dry_run,
+        Some(
+            Command::ListSegments(_)
+            | Command::ListTables(_)
+            | Command::Inspect(_)
+            | Command::Verify(_),
+        ) => true,
+        _ => false,
     }
-    Ok(murmur3::murmur3_32(&mut bytes.as_slice(), 0)?)
+}
+
+/// Hashes of what a job's steps do, whichever credentials they do it with.
+pub(super) struct Fingerprint {
+    pub(super) short: u32,
+    pub(super) digest: Bytes,
+}
+
+impl Fingerprint {
+    pub(super) fn of(steps: &[Step]) -> Result<Self> {
+        let mut bytes = Vec::new();
+        for step in steps {
+            let options = Options::from_pairs(step.options.clone())?.without_secrets();
+            let options = options
+                .pairs()
+                .map(|(key, value)| (key.to_owned(), value.to_owned()));
+            let step = Step {
+                options: options.collect(),
+                ..step.clone()
+            };
+            bytes.extend(step.encode_length_delimited_to_vec());
+        }
+        let digest = murmur3::murmur3_x64_128(&mut bytes.as_slice(), 0)?;
+        Ok(Self {
+            short: murmur3::murmur3_32(&mut bytes.as_slice(), 0)?,
+            digest: Bytes::copy_from_slice(&digest.to_be_bytes()),
+        })
+    }
+
+    /// Whether `record` is of a job with these steps. Version 0.1 stored only the short hash.
+    pub(super) fn matches(&self, record: &JobRecord) -> bool {
+        match record.digest.is_empty() {
+            true => record.fingerprint == self.short,
+            false => record.digest == self.digest,
+        }
+    }
 }
 
 /// Whether the step must stay out of the job's record. In doubt it does.
@@ -127,6 +165,26 @@ mod tests {
     use ovate_proto::{IngestionSpec, Write};
 
     use super::*;
+
+    #[test]
+    fn the_short_hash_counts_only_in_a_record_without_a_digest() {
+        let [ours, other] = ["/a", "/b"].map(|folder| {
+            let step = Step {
+                working_directory: folder.into(),
+                ..Step::default()
+            };
+            Fingerprint::of(&[step]).unwrap()
+        });
+        let record = |fingerprint, digest: &Bytes| JobRecord {
+            fingerprint,
+            digest: digest.clone(),
+            ..JobRecord::default()
+        };
+        assert!(ours.matches(&record(ours.short, &ours.digest)));
+        assert!(!ours.matches(&record(ours.short, &other.digest)));
+        assert!(ours.matches(&record(ours.short, &Bytes::new())));
+        assert!(!ours.matches(&record(other.short, &Bytes::new())));
+    }
 
     #[test]
     fn a_secret_is_found_in_options_queries_inputs_and_specs() {

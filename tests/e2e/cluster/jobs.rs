@@ -217,13 +217,8 @@ async fn the_rust_client_writes_reads_and_follows_jobs() {
     assert_eq!((columns.join(","), rows), ("word,few".to_owned(), 10));
 
     let failure = async |job: Job| client.run(job).await?.finish().await;
-    assert!(
-        failure(read)
-            .await
-            .unwrap_err()
-            .to_string()
-            .contains("rows are not kept")
-    );
+    let sent_again = client.run(read).await.unwrap().finish().await.unwrap();
+    assert_eq!(sent_again[0].rows, 10);
     assert_eq!(
         failure(write.into()).await.unwrap_err().kind(),
         ErrorKind::Failed

@@ -17,6 +17,7 @@ mod plugins;
 mod recovery;
 mod relay;
 mod released;
+mod resubmission;
 mod results;
 mod reuse;
 mod scaling;

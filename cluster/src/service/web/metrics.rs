@@ -32,8 +32,8 @@ type Labelled<M> = Family<[(&'static str, &'static str); 1], M>;
 /// What adds up while this coordinator leads, though job records are deleted.
 pub(super) struct Metrics {
     started_at: u64,
-    /// The jobs that have been added up, for as long as they have a record.
-    counted: Mutex<HashSet<String>>,
+    /// The id and submission time of each job that has been counted and still has a record.
+    counted: Mutex<HashSet<(String, u64)>>,
     ended: Labelled<Counter>,
     durations: Histogram,
     published: Counter,
@@ -109,11 +109,11 @@ impl Metrics {
 
     fn add_up(&self, jobs: &[Brief]) {
         let mut counted = self.counted.lock().unwrap_or_else(PoisonError::into_inner);
-        let on_record: HashSet<_> = jobs.iter().map(|job| job.id.as_str()).collect();
-        counted.retain(|id| on_record.contains(id.as_str()));
+        let on_record: HashSet<_> = jobs.iter().map(|it| (&it.id, it.submitted_at)).collect();
+        counted.retain(|(id, at)| on_record.contains(&(id, *at)));
         for job in jobs {
             if let Some(ended_at) = job.ended_at.filter(|&it| it >= self.started_at)
-                && counted.insert(job.id.clone())
+                && counted.insert((job.id.clone(), job.submitted_at))
             {
                 let state = [("state", job.stage.name())];
                 self.ended.get_or_create(&state).inc();
