@@ -24,7 +24,7 @@ impl Client {
         Self::connect_with(url, &Credentials::new()).await
     }
 
-    /// The same for a secured cluster, at `https://HOST:PORT`.
+    /// Connects to the coordinator of a secured cluster, at `https://HOST:PORT`.
     pub async fn connect_with(url: &str, credentials: &Credentials) -> Result<Self> {
         let link = Link::open(url, credentials).await?;
         Ok(Self { link })

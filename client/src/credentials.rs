@@ -12,7 +12,7 @@ pub struct Credentials {
 }
 
 impl Credentials {
-    /// None: enough for a cluster on loopback.
+    /// No credentials, which is enough for a cluster on loopback.
     pub fn new() -> Self {
         Self::default()
     }

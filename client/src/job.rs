@@ -20,6 +20,7 @@ impl From<proto::Step> for Step {
 ///
 /// The coordinator runs an id once. So a job whose submission went unanswered can be sent
 /// again, as a clone or under the same [`with_id`](Self::with_id), and still write only once.
+/// Rows are not kept, so a job that only reads is run again.
 #[derive(Debug, Clone)]
 pub struct Job(pub(crate) proto::Submission);
 

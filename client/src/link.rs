@@ -1,4 +1,4 @@
-//! The line to whichever coordinator leads.
+//! The connection to whichever coordinator is the leader.
 
 use std::error::Error as _;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -26,7 +26,7 @@ const CALL_ATTEMPTS: usize = 4;
 
 pub(crate) type Jobs = JobsClient<Versioned>;
 
-/// Clones share it.
+/// A connection that follows the leader. Clones share it.
 #[derive(Debug, Clone)]
 pub(crate) struct Link {
     coordinators: Coordinators,
@@ -94,12 +94,12 @@ impl Link {
     }
 }
 
-async fn find(coordinators: &Coordinators, patience: Duration) -> Result<Leader> {
+async fn find(coordinators: &Coordinators, wait: Duration) -> Result<Leader> {
     let start = Instant::now();
     loop {
         let (kind, message) = match coordinators.leader().await {
             Ok(leader) => return Ok(leader),
-            Err(NoLeader::Unreachable(cause)) if start.elapsed() >= patience => (
+            Err(NoLeader::Unreachable(cause)) if start.elapsed() >= wait => (
                 ErrorKind::Unreachable,
                 format!(
                     "cannot reach a coordinator at {coordinators}: {cause}; check that \

@@ -26,9 +26,9 @@ pub(crate) fn is_lost_shuffle_file(error: &DataFusionError) -> bool {
     matches!(cause.downcast_ref(), Some(BallistaError::FetchFailed(..)))
 }
 
-/// A shuffle reader's error, as one after which the task runs again. Ballista does not see a lost
-/// file in a connection that breaks before the schema has come, and would fail the job.
-pub(crate) fn as_passing(error: DataFusionError) -> DataFusionError {
+/// Makes a shuffle reader's error retryable. Ballista does not recognise a connection that breaks
+/// before the schema as a lost file, and would fail the job.
+pub(crate) fn as_transient(error: DataFusionError) -> DataFusionError {
     if is_lost_shuffle_file(&error) {
         return error;
     }
@@ -36,8 +36,8 @@ pub(crate) fn as_passing(error: DataFusionError) -> DataFusionError {
     to_datafusion(Error::transient(cause).at("cannot read a shuffle file"))
 }
 
-/// The error in the form that survives the trip. Ballista retries only an `IoError`.
-pub(crate) fn for_the_wire(error: &Error) -> DataFusionError {
+/// Encodes an error so that [`task_failure`] can decode it. Ballista retries only an `IoError`.
+pub(crate) fn encode_failure(error: &Error) -> DataFusionError {
     let kind = KINDS.iter().find(|(kind, _)| *kind == error.kind());
     let kind = kind.map_or("failed", |(_, name)| name);
     let message: String = form_urlencoded::byte_serialize(error.to_string().as_bytes()).collect();
@@ -70,7 +70,7 @@ mod tests {
     fn kind_and_message_survive_and_only_transient_errors_are_retried() {
         let message = "file \"a\\b\", line 3:\n<größe> & x=1+1 is 100% wrong";
         for kind in [ErrorKind::Usage, ErrorKind::Transient, ErrorKind::Failed] {
-            let sent = for_the_wire(&Error::new(kind, message));
+            let sent = encode_failure(&Error::new(kind, message));
             let task = FailedTask::from(BallistaError::from(sent));
             assert_eq!(task.retryable, kind == ErrorKind::Transient);
 

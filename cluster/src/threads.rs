@@ -1,17 +1,17 @@
-//! Threads for work, apart from those that keep a process in touch with its cluster.
+//! A runtime for planning and tasks, apart from the one that serves the network.
 
 use ovate_common::Result;
 use ovate_executor::STACK_BYTES;
 use tokio::runtime::{Builder, Handle, Runtime};
 
-/// However busy they are, pings are answered and leases renewed.
+/// A separate runtime, so that however busy it is, pings are answered and leases renewed.
 pub(crate) struct WorkThreads {
     runtime: Option<Runtime>,
     handle: Handle,
 }
 
 impl WorkThreads {
-    /// Starts that many.
+    /// Starts a runtime with `threads` worker threads.
     pub(crate) fn new(threads: usize) -> Result<Self> {
         let runtime = Builder::new_multi_thread()
             .worker_threads(threads)
@@ -24,7 +24,7 @@ impl WorkThreads {
         })
     }
 
-    /// Spawns on them.
+    /// The handle with which to spawn on this runtime.
     pub(crate) fn handle(&self) -> &Handle {
         &self.handle
     }

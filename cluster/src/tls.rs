@@ -9,17 +9,17 @@ use ovate_common::certs::{AUTHORITY_FILE, Role, read_credential};
 use ovate_proto::connection;
 use tonic::transport::{Certificate, ClientTlsConfig, Identity, ServerTlsConfig};
 
-/// The most that an executor may send ahead of whoever reads its files.
+/// The HTTP/2 flow-control window for an executor's files.
 const WINDOW_BYTES: u32 = 16 << 20;
 
 /// One process's certificate and key, and the authorities that it trusts, in PEM.
 #[derive(Clone)]
 pub struct NodeTls {
-    /// From [`AUTHORITY_FILE`].
+    /// The trusted certificates, from [`AUTHORITY_FILE`].
     pub(crate) authority: Vec<u8>,
-    /// Its own.
+    /// This process's certificate.
     pub(crate) certificate: Vec<u8>,
-    /// That certificate's.
+    /// The certificate's private key.
     pub(crate) key: Vec<u8>,
 }
 
@@ -33,7 +33,7 @@ impl NodeTls {
         })
     }
 
-    /// For calls to a process of that role.
+    /// The TLS settings for calls to a process of `role`.
     pub(crate) fn towards(&self, role: Role) -> ClientTlsConfig {
         ClientTlsConfig::new()
             .ca_certificate(Certificate::from_pem(&self.authority))
@@ -41,7 +41,7 @@ impl NodeTls {
             .domain_name(role.name())
     }
 
-    /// For a port that only the cluster's own processes may use.
+    /// The TLS settings for a port that only the cluster's own processes may use.
     pub(crate) fn for_members_only(&self) -> ServerTlsConfig {
         ServerTlsConfig::new()
             .identity(self.identity())
@@ -54,7 +54,7 @@ impl NodeTls {
     }
 }
 
-/// Replaces the plain, patient way in which Ballista would call an executor.
+/// Adds TLS and timeouts to Ballista's connections to executors.
 pub(crate) fn executor_dialler(tls: Option<&NodeTls>) -> EndpointOverrideFn {
     let tls = tls.map(|tls| tls.towards(Role::Executor));
     Arc::new(move |plain| {

@@ -27,7 +27,7 @@ pub const MAX_MESSAGE_BYTES: usize = 1 << 30;
 /// How often each end checks that the other is still there.
 pub const PING_INTERVAL: Duration = Duration::from_secs(2);
 
-/// How long it waits for the answer. A frozen process is given up after this.
+/// How long each end waits for the answer to a ping. A frozen process is given up after this.
 pub const PING_TIMEOUT: Duration = Duration::from_secs(10);
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -55,7 +55,7 @@ pub struct Headers {
 }
 
 impl Headers {
-    /// `None` if the token could not be in a header.
+    /// Headers with a bearer token. `None` if the token is not valid in a header.
     pub fn with_token(token: &str) -> Option<Self> {
         let mut value = MetadataValue::try_from(format!("Bearer {}", token.trim())).ok()?;
         value.set_sensitive(true);

@@ -33,7 +33,7 @@ pub struct Coordinators {
 /// The coordinator that answered as the leader.
 #[derive(Debug, Clone)]
 pub struct Leader {
-    /// As messages show it.
+    /// Its URL, for messages.
     pub url: String,
     /// The connection to it.
     pub channel: Versioned,
@@ -86,7 +86,7 @@ impl Coordinators {
         *self.learnt.lock().unwrap_or_else(PoisonError::into_inner) = urls.collect();
     }
 
-    /// Asks all of them at once, so that a frozen one holds nothing up.
+    /// Finds the leader. All coordinators are asked at once, so that a frozen one delays nothing.
     pub async fn leader(&self) -> Result<Leader, NoLeader> {
         let (mut asked, mut answers) = (Vec::new(), FuturesUnordered::new());
         let mut reason = NoLeader::Unreachable(String::new());

@@ -28,13 +28,13 @@ use crate::tls::NodeTls;
 pub struct ExecutorConfig {
     /// The URLs of the coordinators, with commas between.
     pub coordinators: String,
-    /// Where tasks arrive. Port 0 picks a free one.
+    /// The address of the task server. Port 0 picks a free one.
     pub listen: SocketAddr,
     /// The port, at the same address, that serves shuffle files and results.
     pub shuffle_port: u16,
     /// The host by which the others reach this process, as a URL would have it.
     pub advertise: Option<String>,
-    /// Without it, nothing is encrypted and nobody is checked.
+    /// The certificates. Without them, nothing is encrypted and nobody is checked.
     pub tls: Option<NodeTls>,
 }
 

@@ -1,4 +1,4 @@
-//! Tells the coordinator of each task that ends, until it has heard.
+//! Reports ended tasks to the coordinator, and retries until a report is acknowledged.
 
 use std::time::Duration;
 
@@ -18,7 +18,7 @@ const RECEIPT_WAIT: Duration = Duration::from_secs(10);
 const RETRY_INTERVAL: Duration = Duration::from_millis(250);
 const ATTEMPTS: usize = 8;
 
-/// Returns when the coordinator no longer takes reports, with its reason.
+/// Sends reports until the coordinator refuses one, and returns the refusal.
 ///
 /// `send` gets a report that has only its number and the ended tasks.
 pub(super) async fn report<F>(

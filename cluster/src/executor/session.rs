@@ -1,4 +1,4 @@
-//! One spell of membership in a cluster, from joining to leaving.
+//! One session with a coordinator, from joining to leaving.
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -108,16 +108,16 @@ impl Process<'_> {
         let address = format!("{}:{}", host.unwrap_or_default(), announcement.task_port);
         tasks.set_address(&address);
 
-        let line = (
+        let handles = (
             id.clone(),
             members.clone(),
             tasks.clone(),
             self.coordinators.clone(),
         );
         let send = move |report| {
-            let (executor_id, mut members, tasks, coordinators) = line.clone();
+            let (executor_id, mut members, tasks, coordinators) = handles.clone();
             async move {
-                let (running, plans) = tasks.holdings();
+                let (running, plans) = tasks.tasks_and_plans();
                 let report = TaskReport {
                     executor_id,
                     running,
@@ -177,7 +177,7 @@ impl Session {
     }
 }
 
-/// Returns the port.
+/// Starts a gRPC server in `parts`, and returns its port.
 fn serve(
     parts: &mut JoinSet<()>,
     address: SocketAddr,

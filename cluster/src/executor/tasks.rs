@@ -37,11 +37,11 @@ use tonic::{Request, Response, Status};
 use super::task::TaskRunner;
 use super::work_folder::WorkFolder;
 use crate::ballista::{for_cluster, plan_codec};
-use crate::failure::for_the_wire;
+use crate::failure::encode_failure;
 
 type Reply<T> = Result<Response<T>, Status>;
 
-/// Clones share them.
+/// A session's tasks. Clones share them.
 #[derive(Clone)]
 pub(super) struct Tasks(Arc<Shared>);
 
@@ -68,7 +68,7 @@ struct Held {
 }
 
 impl Tasks {
-    /// Also gives the status of each task, as it ends.
+    /// Also returns a channel that gets the status of each task as it ends.
     pub(super) fn new(
         executor_id: String,
         worker: &Arc<Worker>,
@@ -110,14 +110,14 @@ impl Tasks {
     }
 
     /// The running tasks, and the plans that have tasks or files here.
-    pub(super) fn holdings(&self) -> (Vec<TaskName>, Vec<String>) {
+    pub(super) fn tasks_and_plans(&self) -> (Vec<TaskName>, Vec<String>) {
         let held = self.held();
         let running = held.running.values().map(|(name, _)| name.clone());
         (running.collect(), held.plans.iter().cloned().collect())
     }
 
     /// Stops a plan's tasks and deletes its files. A task that is still stopping may write more,
-    /// so until the last has ended the plan stays among the holdings.
+    /// so until the last has ended the plan is still reported.
     pub(super) fn discard(&self, plan: &str) {
         let was_running = self.cancel(|task| task.plan == plan);
         // Only a name that came with a task becomes a path.
@@ -137,14 +137,14 @@ impl Tasks {
         self.0.folder.remove();
     }
 
-    /// Whether any task was such.
-    fn cancel(&self, is_such: impl Fn(&TaskName) -> bool) -> bool {
+    /// Cancels the matching tasks. Returns true if any matched.
+    fn cancel(&self, matches: impl Fn(&TaskName) -> bool) -> bool {
         let held = self.held();
-        let such = held.running.values().filter(|(name, _)| is_such(name));
-        such.map(|(_, cancel)| cancel.cancel()).count() > 0
+        let matching = held.running.values().filter(|(name, _)| matches(name));
+        matching.map(|(_, cancel)| cancel.cancel()).count() > 0
     }
 
-    /// `definition` has one task.
+    /// Starts the one task in `definition`.
     fn start(&self, task: u32, definition: MultiTaskDefinition) {
         let serial = self.0.next_serial.fetch_add(1, Ordering::Relaxed);
         let name = TaskName {
@@ -254,11 +254,11 @@ impl Shared {
 
     fn failure(&self, message: impl std::fmt::Display) -> BallistaError {
         let place = format!("executor {}", self.address());
-        for_the_wire(&Error::failed(message).at(place)).into()
+        encode_failure(&Error::failed(message).at(place)).into()
     }
 }
 
-/// What a task's files are named by. No other task of the stage may have it, on any executor: a
+/// The id in a task's file names. No other task of the stage may have it, on any executor: a
 /// reader takes a local file of the right name for the one that it was to fetch. Ballista's own
 /// number starts from 0 at each attempt, while a task of the attempt before may still be writing.
 fn file_id(stage_attempt: usize, task: usize) -> usize {

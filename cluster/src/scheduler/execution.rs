@@ -1,4 +1,4 @@
-//! Runs a plan until its result is in hand, though executors are lost before and while it is read.
+//! Runs a plan and fetches its result, and retries it if an executor is lost at either point.
 
 use std::pin::pin;
 use std::sync::Arc;
@@ -16,7 +16,7 @@ use super::digest::Digest;
 use super::part::Part;
 use super::plan::{Ending, RunningPlan};
 
-/// How often a plan is started whole.
+/// The most attempts at a whole plan.
 const ATTEMPTS: usize = 4;
 
 pub(super) struct Execution {
@@ -31,7 +31,7 @@ pub(super) struct Execution {
 }
 
 impl Execution {
-    /// Returns when the last task has ended.
+    /// Runs the plan, and returns when its last task has ended.
     pub(super) async fn run(
         cluster: &Cluster,
         plan: Arc<dyn ExecutionPlan>,
@@ -108,7 +108,7 @@ impl Execution {
         }
     }
 
-    /// `None` if the part was lost, and the plan has run again.
+    /// Fetches one part. Returns `None` if the part was lost, after running the plan again.
     async fn fetch(&mut self, index: usize) -> Result<Option<Part>> {
         match Part::fetch(&self.parts[index], &self.cluster.dialler).await {
             Err(error) if error.kind() == ErrorKind::Transient => {
@@ -128,7 +128,7 @@ impl Execution {
                     self.parts = parts;
                     return Ok(());
                 }
-                Ending::Spoilt(reason) => self.give_up_attempt(reason).await?,
+                Ending::Restart(reason) => self.give_up_attempt(reason).await?,
             }
         }
     }

@@ -32,8 +32,8 @@ pub(super) fn progress(graph: &dyn ExecutionGraph) -> (u64, u64) {
 
 /// Whether each stage reads just what the stages below it have written, and that once.
 ///
-/// Ballista mends a plan that loses an executor, and mostly well. But when it starts a half-done
-/// stage again, the stage above keeps the files of the first attempt too, so their rows count twice.
+/// Ballista repairs a plan that loses an executor. But when it restarts a half-done stage,
+/// the stage above keeps the files of the first attempt too, so their rows count twice.
 pub(super) fn is_sound(graph: &dyn ExecutionGraph) -> bool {
     let stages = graph.stages();
     let mut inputs = stages.values().filter_map(inputs).flatten();
@@ -65,7 +65,7 @@ pub(super) fn result(graph: &dyn ExecutionGraph) -> impl Iterator<Item = (usize,
     last.flat_map(|(id, stage)| outputs(stage).map(|output| (*id, output)))
 }
 
-/// The most often that one piece of work has been lost with an executor.
+/// The highest number of times that any one task's output has been lost with an executor.
 pub(super) fn losses(graph: &dyn ExecutionGraph) -> usize {
     let mut losses = HashMap::new();
     for (id, stage) in graph.stages() {

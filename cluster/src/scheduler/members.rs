@@ -1,4 +1,4 @@
-//! Which executors there are, what each holds, and what they report.
+//! Executor membership: joining, reporting tasks and draining.
 
 use std::collections::HashSet;
 use std::net::SocketAddr;
@@ -32,10 +32,10 @@ type Reply<T> = Result<Response<T>, Status>;
 /// An executor, as it announced itself and last reported.
 #[derive(Debug, Clone)]
 pub(super) struct Member {
-    /// Where it takes tasks.
+    /// The address of its task server.
     pub(super) address: String,
     pub(super) slots: usize,
-    /// Under the name that messages give this executor.
+    /// Its plugins, and the name by which error messages call it.
     pub(super) plugins: Inventory,
     pub(super) running: HashSet<TaskName>,
     last_report: u64,
@@ -57,7 +57,7 @@ impl Cluster {
         active.cloned().collect()
     }
 
-    /// Sends every executor away to look for the leader.
+    /// Disconnects every executor, so that each looks for the new leader.
     pub(crate) fn dismiss_members(&self) {
         for member in lock(&self.members).values() {
             member.dismissed.cancel();
@@ -75,7 +75,7 @@ impl Cluster {
         call.await.map_err(|error| root_cause(&*error))
     }
 
-    /// Those of `plans` that nobody waits for.
+    /// Keeps the `plans` that have ended, and whose files can be deleted.
     fn ended_among(&self, mut plans: Vec<String>) -> Vec<String> {
         // A plan may have tasks before its id has come back from the scheduler.
         if !self.submissions.is_empty() {
@@ -114,8 +114,8 @@ impl Members for Cluster {
         })?;
 
         let ports = (announced.task_port, announced.shuffle_port);
-        let (place, size) = registration(id.clone(), slots, host, ports);
-        let registered = self.executors.register_executor(place, size).await;
+        let (metadata, capacity) = registration(id.clone(), slots, host, ports);
+        let registered = self.executors.register_executor(metadata, capacity).await;
         registered.map_err(|error| Status::internal(error.to_string()))?;
         info!(executor = %id, %address, slots, "an executor joined");
         plugins.process = format!("the executor at {address}");
@@ -131,12 +131,12 @@ impl Members for Cluster {
         };
         lock(&self.members).insert(id.clone(), member);
 
-        let seat = Seat {
+        let membership = Membership {
             cluster: self.clone(),
             id,
         };
         let until_either_hangs_up = async move {
-            let _seat = seat;
+            let _membership = membership;
             dismissed.cancelled().await;
             Err(Status::unavailable("this coordinator no longer leads"))
         };
@@ -165,8 +165,8 @@ impl Members for Cluster {
             }
             _ => return Err(Status::not_found("this executor is no member")),
         };
-        // Ballista would count the output of a task twice if it heard twice. Even an empty list
-        // has it hand out tasks.
+        // Ballista would count the output of a task twice if a report were repeated. Even an
+        // empty list makes it schedule tasks.
         if is_new {
             let statuses = Request::new(UpdateTaskStatusParams {
                 executor_id,
@@ -194,19 +194,19 @@ impl Members for Cluster {
     }
 }
 
-/// An executor as Ballista keeps it. The ports are those for tasks and for rows.
+/// Builds Ballista's description of an executor.
 pub(super) fn registration(
     id: String,
     slots: u32,
     host: String,
     (task_port, shuffle_port): (u32, u32),
 ) -> (ExecutorMetadata, ExecutorData) {
-    let size = ExecutorData {
+    let capacity = ExecutorData {
         executor_id: id.clone(),
         total_vcores: slots,
         available_vcores: slots,
     };
-    let place = ExecutorMetadata {
+    let metadata = ExecutorMetadata {
         id,
         host,
         port: shuffle_port as u16,
@@ -214,16 +214,17 @@ pub(super) fn registration(
         specification: Default::default(),
         os_info: Default::default(),
     };
-    (place, size)
+    (metadata, capacity)
 }
 
-/// A member's place, given up when its connection closes or stops answering pings.
-struct Seat {
+/// Removes its executor from the cluster when dropped: when the executor's connection closes, or
+/// stops answering pings.
+struct Membership {
     cluster: Cluster,
     id: String,
 }
 
-impl Drop for Seat {
+impl Drop for Membership {
     fn drop(&mut self) {
         info!(executor = %self.id, "an executor left");
         lock(&self.cluster.members).remove(&self.id);

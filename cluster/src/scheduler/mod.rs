@@ -47,14 +47,14 @@ type Scheduler = SchedulerServer<LogicalPlanNode, PhysicalPlanNode>;
 /// How long a job waits while the cluster has no executor.
 const EXECUTOR_WAIT: Duration = Duration::from_secs(30);
 
-/// How often the scheduler's state is looked at. Its own notifications can be dropped.
+/// How often the scheduler's state is polled. Its own notifications can be dropped.
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
 
 /// A stage has more tasks than the cluster has slots, so that slow tasks even out and an
 /// executor that joins finds some left.
 const TASKS_PER_SLOT: usize = 4;
 
-/// For those of Ballista's time limits whose job is done here.
+/// Turns off the timeouts of Ballista's that [`members`] and [`plan`] replace.
 const NEVER_SECONDS: u64 = 10 * 365 * 24 * 60 * 60;
 
 /// The executors, and the plans that they are running. Clones share them.
@@ -66,13 +66,13 @@ pub(crate) struct Cluster {
     executors: Arc<dyn ClusterState>,
     members: Arc<Mutex<HashMap<String, Member>>>,
     plans: Arc<Mutex<HashMap<JobId, Phase>>>,
-    /// Has a token for each plan on its way into `plans`.
+    /// Counts the plans that are being submitted, and are not in `plans` yet.
     submissions: TaskTracker,
     ended_plans: Arc<dyn JobState>,
 }
 
 impl Cluster {
-    /// Plans are made with `worker`, and nothing runs on it.
+    /// Starts the scheduler. Plan nodes are created with `worker`, but never run on it.
     ///
     /// Ballista's own service is not served: executors report through [`members`].
     pub(crate) async fn start(worker: Arc<Worker>, tls: Option<NodeTls>) -> Result<Self> {

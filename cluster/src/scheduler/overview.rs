@@ -9,7 +9,7 @@ pub(crate) struct ExecutorOverview {
     pub(crate) address: String,
     pub(crate) is_draining: bool,
     pub(crate) slots: usize,
-    /// As it last reported.
+    /// From the executor's last report.
     pub(crate) running_tasks: usize,
     pub(crate) plugins: Inventory,
 }

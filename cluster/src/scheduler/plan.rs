@@ -1,4 +1,4 @@
-//! One plan in the scheduler's hands, which Ballista calls a job.
+//! One plan that has been submitted to the scheduler. Ballista calls it a job.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -22,7 +22,7 @@ use tracing::info;
 use super::{Cluster, EXECUTOR_WAIT, POLL_INTERVAL, graph, lock, no_executor};
 use crate::failure::task_failure;
 
-/// How often one piece of work may be lost. More often, it is likely what kills the executors.
+/// How often one task may lose its executor. A task that loses more is probably killing them.
 const MOST_LOSSES: usize = 6;
 
 /// How long the scheduler may wait for a task that no executor knows of.
@@ -32,8 +32,8 @@ const STALL_LIMIT: Duration = Duration::from_secs(20);
 pub(super) enum Ending {
     /// The parts of the result, in order.
     Finished(Vec<PartitionLocation>),
-    /// It must start again whole, for this reason.
-    Spoilt(&'static str),
+    /// The whole plan must run again, for this reason.
+    Restart(&'static str),
 }
 
 /// How far a plan has come.
@@ -110,9 +110,9 @@ impl RunningPlan {
                          logs, and check their memory"
                     )));
                 } else if !is_sound {
-                    return Ok(Ending::Spoilt(LOST_MID_PLAN));
+                    return Ok(Ending::Restart(LOST_MID_PLAN));
                 } else if watchdog.has_stalled(unknown, Instant::now()) {
-                    return Ok(Ending::Spoilt("a task went missing"));
+                    return Ok(Ending::Restart("a task went missing"));
                 } else if losses > losses_told {
                     losses_told = losses;
                     job.warn("an executor was lost, so its work is done again")
@@ -130,7 +130,8 @@ impl RunningPlan {
         }
     }
 
-    /// `listed` has all the parts that were ever made, and so the addresses of those that count.
+    /// Finds the parts of the result. `listed` includes those of lost attempts, so it is used only
+    /// for the executors' addresses.
     async fn finished(&self, listed: &[PartitionLocation]) -> Result<Ending> {
         let executors = listed.iter().filter_map(|it| it.executor_meta.as_ref());
         let executors: HashMap<_, _> = executors.map(|it| (it.id.as_str(), it)).collect();
@@ -165,11 +166,11 @@ impl RunningPlan {
             match ended.map_err(Error::failed)? {
                 Some(graph) if graph.is_successful() => break look(graph.as_ref()),
                 Some(_) => tokio::time::sleep(POLL_INTERVAL / 10).await,
-                None => return Ok(Ending::Spoilt("the scheduler forgot the result")),
+                None => return Ok(Ending::Restart("the scheduler forgot the result")),
             }
         };
         let Some(parts) = parts else {
-            return Ok(Ending::Spoilt(LOST_MID_PLAN));
+            return Ok(Ending::Restart(LOST_MID_PLAN));
         };
         let holders = parts.iter().filter_map(|part| part.executor_meta.as_ref());
         let holders = holders.map(|executor| executor.id.clone()).collect();
@@ -227,7 +228,8 @@ impl Cluster {
                 Phase::Fetching(holders) => holders.contains(executor),
                 Phase::Running => {
                     let relies = |graph: &dyn ExecutionGraph| {
-                        // With nobody to run the rest, finished tasks are not worth waiting with.
+                        // The output of finished tasks is of no use if no executor is left to
+                        // run the rest.
                         let keep_finished = others_can_go_on || graph.is_successful();
                         graph::has_tasks_on(graph, executor, keep_finished)
                     };
@@ -242,7 +244,8 @@ impl Cluster {
         false
     }
 
-    /// Names for the running tasks that their executors do not report, and for a plan at a halt.
+    /// Names the running tasks that their executors do not report, or the stage at which a plan
+    /// with no tasks is stuck.
     fn unknown_work(&self, graph: &dyn ExecutionGraph) -> Vec<String> {
         let running = graph::running(graph);
         if running.is_empty() && graph.available_tasks() == 0 {

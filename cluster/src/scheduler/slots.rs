@@ -77,8 +77,8 @@ async fn bind_one(
     (id, plan): (&JobId, &JobInfoCache),
 ) -> ballista_core::error::Result<Option<BoundTask>> {
     let state = InMemoryClusterState::default();
-    let (place, size) = registration(executor.into(), 1, String::new(), (0, 0));
-    state.register_executor(place, size).await?;
+    let (metadata, capacity) = registration(executor.into(), 1, String::new(), (0, 0));
+    state.register_executor(metadata, capacity).await?;
     let plans = Arc::new(HashMap::from([(id.clone(), plan.clone())]));
     let mut bound = state
         .bind_schedulable_tasks(RoundRobin, plans, None)

@@ -1,4 +1,4 @@
-//! The line to an attached job's caller.
+//! The stream of events to an attached job's caller.
 
 use std::sync::Arc;
 
@@ -14,42 +14,47 @@ use tokio_util::sync::CancellationToken;
 /// How many batches may wait for a slow caller before the job waits too.
 const BATCHES_AHEAD: usize = 2;
 
-/// Only rows and progress take up room, so that a job can end while its caller is not reading.
+/// The sending end of the stream. Only rows and progress are subject to backpressure, so that a
+/// job can end while its caller is not reading.
 pub(super) struct Caller {
     events: mpsc::UnboundedSender<(Event, Option<OwnedSemaphorePermit>)>,
-    room: Arc<Semaphore>,
+    capacity: Arc<Semaphore>,
     cancel: CancellationToken,
     missed_rows: bool,
 }
 
 impl Caller {
-    /// The two ends of the line. Dropping the far one cancels the job.
+    /// Returns both ends of the stream. Dropping the receiving end cancels the job.
     pub(super) fn attach(cancel: &CancellationToken) -> (Self, BoxStream<'static, Event>) {
-        let (events, far_end) = mpsc::unbounded_channel();
+        let (events, receiver) = mpsc::unbounded_channel();
         let cancel_on_drop = cancel.clone().drop_guard();
-        let far_end = UnboundedReceiverStream::new(far_end).map(move |(event, _room)| {
+        let receiver = UnboundedReceiverStream::new(receiver).map(move |(event, _permit)| {
             let _held = &cancel_on_drop;
             event
         });
         let caller = Self {
             events,
-            room: Arc::new(Semaphore::new(BATCHES_AHEAD)),
+            capacity: Arc::new(Semaphore::new(BATCHES_AHEAD)),
             cancel: cancel.clone(),
             missed_rows: false,
         };
-        (caller, far_end.boxed())
+        (caller, receiver.boxed())
     }
 
     pub(super) async fn send(&mut self, event: Event) {
-        let room = Arc::clone(&self.room);
+        let capacity = Arc::clone(&self.capacity);
         let permit = match event {
             Event::Ended(_) => None,
             _ if self.missed_rows => return,
-            Event::Progress(_) => match room.try_acquire_owned() {
+            Event::Progress(_) => match capacity.try_acquire_owned() {
                 Ok(permit) => Some(permit),
                 Err(_) => return,
             },
-            Event::Rows(_) => match self.cancel.run_until_cancelled(room.acquire_owned()).await {
+            Event::Rows(_) => match self
+                .cancel
+                .run_until_cancelled(capacity.acquire_owned())
+                .await
+            {
                 Some(Ok(permit)) => Some(permit),
                 _ => {
                     self.missed_rows = true;

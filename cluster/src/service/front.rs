@@ -1,4 +1,4 @@
-//! What every request passes on its way in, whether or not this coordinator leads.
+//! Authorises and routes every request, whether or not this coordinator is the leader.
 
 use std::sync::Arc;
 
@@ -17,7 +17,7 @@ use super::records::Candidates;
 pub(super) struct Front {
     pub(super) guard: Guard,
     pub(super) candidates: Candidates,
-    /// The services of the present term. `None` while this coordinator stands by.
+    /// The services of the current leader term. `None` while this coordinator stands by.
     pub(super) services: watch::Sender<Option<Router>>,
 }
 

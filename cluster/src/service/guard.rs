@@ -11,7 +11,7 @@ use subtle::ConstantTimeEq;
 use tonic::Status;
 use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
 
-/// Where executors join. Tasks hold secrets, so the token is not enough.
+/// The service by which executors join. Tasks hold secrets, so it needs a certificate.
 const MEMBERS_PATH: &str = "/ovate.v1.Members/";
 
 pub(super) enum Guard {
@@ -87,7 +87,7 @@ fn shown_token(request: &Request) -> Option<Vec<u8>> {
     }
 }
 
-/// Any other name may be one that a foreign site has pointed at this machine.
+/// Whether the request names this machine. Any other name may come from DNS rebinding.
 fn is_local(authority: &str, own: Option<&str>) -> bool {
     let Ok(authority) = authority.parse::<Authority>() else {
         return false;

@@ -69,7 +69,7 @@ impl Job {
             .send_modify(|record| record.status.get_or_insert_default().queued = queued);
     }
 
-    /// Changes the record. Nobody learns of the change before it is stored, or if it cannot be.
+    /// Stores a change to the record, and only then makes it visible.
     pub(super) async fn store(&self, change: impl Fn(&mut JobRecord)) -> Result<()> {
         let mut record = self.record();
         change(&mut record);
@@ -124,7 +124,7 @@ pub(super) fn end(record: &mut JobRecord, state: JobState, error: Option<&Error>
     });
 }
 
-/// In milliseconds since 1970.
+/// The current time, in milliseconds since 1970.
 pub(super) fn now() -> u64 {
     Utc::now().timestamp_millis().try_into().unwrap_or_default()
 }

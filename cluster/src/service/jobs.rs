@@ -1,4 +1,4 @@
-//! Every job that the leader knows: it takes them in, queues them, and forgets the old ones.
+//! Every job that the leader knows: accepts them, queues them, and deletes old records.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -20,11 +20,11 @@ use super::caller::Caller;
 pub(super) use super::job::Job;
 use super::job::now;
 use super::records::{Records, Term};
-use super::run::{Order, Run};
+use super::run::{Reattachment, Run};
 use super::submission::Fingerprint;
 use super::{JobLimits, submission};
 
-/// The most records of ended jobs, however young.
+/// The most records of ended jobs that are kept, whatever their age.
 const MOST_RECORDS: usize = 10_000;
 
 const SWEEP_INTERVAL: Duration = Duration::from_secs(60);
@@ -32,17 +32,17 @@ const SWEEP_INTERVAL: Duration = Duration::from_secs(60);
 /// The answer to a submission.
 pub(super) struct Accepted {
     pub(super) job: Job,
-    /// The job's events, if this submission set it going and asked for them.
+    /// The job's events, if this submission started it and is attached.
     pub(super) events: Option<BoxStream<'static, Event>>,
 }
 
-/// The jobs of one term.
+/// The jobs of one leader term.
 pub(super) struct Jobs {
     pub(super) engine: Arc<Engine>,
-    /// Where steps are planned.
+    /// The threads on which steps are planned.
     pub(super) threads: Handle,
     /// A permit for each job that may run at once.
-    pub(super) turns: Semaphore,
+    pub(super) permits: Semaphore,
     pub(super) deposed: CancellationToken,
     limits: JobLimits,
     records: Arc<dyn Records>,
@@ -58,7 +58,7 @@ pub(super) struct Jobs {
 struct Known {
     job: Job,
     /// Open while an attached job that was interrupted waits to be sent again.
-    caller_back: Option<oneshot::Sender<Order>>,
+    caller_back: Option<oneshot::Sender<Reattachment>>,
 }
 
 impl Jobs {
@@ -74,7 +74,7 @@ impl Jobs {
         let jobs = Arc::new(Self {
             engine,
             threads,
-            turns: Semaphore::new(limits.running),
+            permits: Semaphore::new(limits.running),
             stopping: deposed.child_token(),
             deposed,
             limits,
@@ -121,7 +121,7 @@ impl Jobs {
         self.stopping.clone().cancelled_owned()
     }
 
-    /// Interrupts the jobs, waits for them to clean up, and makes way for the next leader.
+    /// Interrupts the jobs, waits for them to clean up, and resigns as the leader.
     pub(super) async fn stop(&self) {
         self.stopping.cancel();
         self.unfinished.close();
@@ -251,7 +251,7 @@ impl Known {
             && submission.steps.iter().all(submission::is_read_only)
     }
 
-    /// Sets the job going if it waits for its caller, and the caller has missed no rows.
+    /// Resumes the job if it is waiting for its caller, and the caller has missed no rows.
     fn sent_again(&mut self, submission: Submission, attached: bool) -> Accepted {
         let job = self.job.clone();
         let had = submission.resume_after.unwrap_or(0) as usize;

@@ -1,4 +1,4 @@
-//! Looks at the catalog, or plans a query, without a job and so without a record.
+//! Runs a [`Lookup`] outside any job, so that it leaves no record.
 
 use std::sync::Arc;
 
@@ -16,16 +16,16 @@ pub(super) struct LookupTask {
 }
 
 impl LookupTask {
-    /// Runs `look` on the threads that plan jobs, where it holds up no ping and no lease.
+    /// Runs `look` on the threads that plan jobs, where it cannot delay pings or lease renewals.
     pub(super) async fn run<T, F>(jobs: &Jobs, look: impl FnOnce(Self) -> F) -> Result<T>
     where
         T: Send + 'static,
         F: Future<Output = Result<T>> + Send + 'static,
     {
-        let (unheard, _) = mpsc::channel(1);
+        let (events, _) = mpsc::channel(1);
         let looking = jobs.threads.spawn(look(Self {
             engine: Arc::clone(&jobs.engine),
-            job: JobContext::new("lookup".into(), CancellationToken::new(), unheard),
+            job: JobContext::new("lookup".into(), CancellationToken::new(), events),
         }));
         let looking = AbortOnDropHandle::new(looking);
         looking.await.map_err(Error::failed)?

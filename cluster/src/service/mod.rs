@@ -47,7 +47,7 @@ const LINGER: Duration = Duration::from_millis(200);
 
 /// Where a coordinator listens, and what it works with.
 pub struct CoordinatorConfig {
-    /// For clients and executors alike. Port 0 picks a free one.
+    /// The address for both clients and executors. Port 0 picks a free one.
     pub listen: SocketAddr,
     /// The host by which the others reach this process, as a URL would have it.
     pub advertise: Option<String>,
@@ -57,20 +57,20 @@ pub struct CoordinatorConfig {
     pub warehouse: PathBuf,
     /// The options of every job that does not set them itself.
     pub options: Options,
-    /// How much it takes on.
+    /// The limits on jobs.
     pub limits: JobLimits,
 }
 
-/// How much a coordinator takes on.
+/// A coordinator's limits on jobs.
 #[derive(Debug, Clone, Copy)]
 pub struct JobLimits {
-    /// The jobs that run at once.
+    /// The most jobs that run at once.
     pub running: usize,
-    /// The jobs that may wait for their turn.
+    /// The most jobs that wait in the queue.
     pub queued: usize,
-    /// The size of one submission.
+    /// The largest submission, in bytes.
     pub request_bytes: usize,
-    /// How long the record of a job outlives it.
+    /// How long a job's record is kept after its end.
     pub keep: Duration,
 }
 

@@ -41,7 +41,7 @@ pub(super) async fn serve(
     served.map_err(|error| Error::failed(root_cause(&error)))
 }
 
-/// Asks for a certificate and does not insist: executors have one, and clients a token.
+/// A TLS acceptor with optional client certificates: executors have one, clients have a token.
 ///
 /// tonic's own acceptor would turn away a client that offers only HTTP/1.1, as probes do.
 pub(super) fn acceptor(tls: &NodeTls) -> Result<TlsAcceptor> {

@@ -1,4 +1,4 @@
-//! Takes one job from where its record stands to its end.
+//! Runs one job, from its first step or from where its record says that it was interrupted.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -21,7 +21,7 @@ const CALLER_WAIT: Duration = Duration::from_secs(30);
 const MOST_INTERRUPTIONS: u32 = 10;
 
 /// The steps of an interrupted job, from the caller that has come back.
-pub(super) type Order = (Vec<Step>, Caller);
+pub(super) type Reattachment = (Vec<Step>, Caller);
 
 pub(super) struct Run {
     pub(super) jobs: Arc<Jobs>,
@@ -37,7 +37,7 @@ impl Run {
     }
 
     /// Goes on with a job that an earlier coordinator left unfinished.
-    pub(super) async fn resume(mut self, caller_back: oneshot::Receiver<Order>) {
+    pub(super) async fn resume(mut self, caller_back: oneshot::Receiver<Reattachment>) {
         warn!("the job was interrupted");
         let outcome = async {
             let steps = self.recover_steps(caller_back).await?;
@@ -48,7 +48,10 @@ impl Run {
         self.end(outcome).await;
     }
 
-    async fn recover_steps(&mut self, caller_back: oneshot::Receiver<Order>) -> Result<Vec<Step>> {
+    async fn recover_steps(
+        &mut self,
+        caller_back: oneshot::Receiver<Reattachment>,
+    ) -> Result<Vec<Step>> {
         self.job.store(|record| record.interruptions += 1).await?;
         let record = self.job.record();
         let is_done = |it: &ovate_proto::JobStatus| it.summaries.len() == it.steps.len();
@@ -68,7 +71,7 @@ impl Run {
         } else {
             "its steps were not kept, since they hold a secret or are too large"
         };
-        // Only a yes is certain: the step may have named another catalog than the coordinator's.
+        // Not finding the commit proves nothing: the step may have named another catalog than the coordinator's.
         if let Ok(Some(summary)) = self.published(&Step::default(), &record).await {
             self.step_done(summary).await?;
         }
@@ -81,10 +84,10 @@ impl Run {
 
     async fn run_steps(&mut self, steps: Vec<Step>) -> Result<()> {
         let jobs = Arc::clone(&self.jobs);
-        let _turn = self
+        let _permit = self
             .job
             .cancel
-            .run_until_cancelled(jobs.turns.acquire())
+            .run_until_cancelled(jobs.permits.acquire())
             .await;
         self.job.set_queued(false);
         for step in steps.into_iter().skip(self.job.status().summaries.len()) {
@@ -192,7 +195,8 @@ impl Run {
         }
     }
 
-    /// Fails only if another coordinator has the job now: a full disk does not undo what it has done.
+    /// Updates the job's record. Fails only if this coordinator has been deposed: a full disk does
+    /// not undo a step that has succeeded.
     async fn record(&self, change: impl Fn(&mut JobRecord)) -> Result<()> {
         match self.job.store(&change).await {
             Err(error) if !self.jobs.deposed.is_cancelled() => {

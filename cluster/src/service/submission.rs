@@ -1,4 +1,4 @@
-//! What is checked, and what is kept, of a submission.
+//! Validates a submission, and decides what its record keeps.
 
 use bytes::Bytes;
 use ovate_common::options::Options;

@@ -1,4 +1,4 @@
-//! Runs one task: under its job's name in the log, and only for as long as it is wanted.
+//! Runs one task: under its job's name in the log, and stops its operators when it is cancelled.
 
 use std::fmt;
 use std::sync::{Arc, OnceLock};
@@ -28,7 +28,7 @@ use ovate_executor::from_datafusion;
 use tokio_util::sync::CancellationToken;
 use tracing::{Instrument, Span, info, info_span, warn};
 
-use crate::failure::{as_passing, for_the_wire, is_lost_shuffle_file};
+use crate::failure::{as_transient, encode_failure, is_lost_shuffle_file};
 
 /// Ballista's way to run a task, with a [`Task`] around it.
 pub(super) struct TaskRunner {
@@ -99,7 +99,7 @@ impl ExecutionEngine for TaskRunner {
 struct TaskState {
     span: Span,
     ended: CancellationToken,
-    /// The first error, before Ballista's writer or our operators put it into words.
+    /// The first error, before Ballista's writer or our operators turn it into text.
     failure: OnceLock<Arc<DataFusionError>>,
 }
 
@@ -118,7 +118,7 @@ impl Task {
         // Ballista has the file made again if it gets its own error back.
         match is_lost_shuffle_file(first) {
             true => first.into(),
-            false => for_the_wire(&error.at(format_args!("executor {}", self.address))),
+            false => encode_failure(&error.at(format_args!("executor {}", self.address))),
         }
     }
 }
@@ -143,8 +143,8 @@ impl QueryStageExecutor for Task {
         run.instrument(self.state.span.clone()).await
     }
 
-    /// None. The tasks of a union have unlike operators, and Ballista would drop the status of a
-    /// task whose metrics are unlike the first one's, and wait for it for ever.
+    /// Reports no metrics. The tasks of a union have different operators, and Ballista would drop
+    /// the status of a task whose metrics differ from the first one's, and wait for it for ever.
     fn collect_plan_metrics(&self) -> Vec<MetricsSet> {
         Vec::new()
     }
@@ -206,7 +206,7 @@ impl ExecutionPlan for WatchedExec {
             .span
             .in_scope(|| self.input.execute(partition, context))?;
         let input = match self.input.is::<ShuffleReaderExec>() {
-            true => input.map_err(as_passing).boxed(),
+            true => input.map_err(as_transient).boxed(),
             false => input.boxed(),
         };
         let batches = stream::try_unfold((input, state), |(mut input, state)| {

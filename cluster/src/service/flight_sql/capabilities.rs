@@ -12,7 +12,7 @@ use arrow_flight::sql::{
 use datafusion::arrow::ARROW_VERSION;
 use ovate_proto::connection::VERSION;
 
-/// Older JDBC drivers throw on an item that is missing, so even the noes are said.
+/// Older JDBC drivers throw on an item that is missing, so unsupported features are listed too.
 pub(super) fn sql_info() -> Result<SqlInfoData> {
     use SqlInfo::*;
     let mut info = SqlInfoDataBuilder::new();

@@ -100,8 +100,8 @@ impl FlightService for FlightSql {
                 ticket_for(it.query.clone()),
                 Some(self.schema_of(command).await?),
             ),
-            // Planning opens segments, and this has been planned once. The columns of then may be
-            // out of date, which ADBC takes for an error, so it learns them from the stream.
+            // Planning opens segments, so a prepared query is not planned again. ADBC fails on a
+            // stale schema, so it gets none here, and learns the columns from the stream.
             Command::CommandPreparedStatementQuery(it) => {
                 let handle = Handle::read(it.prepared_statement_handle.clone())?;
                 (ticket_for(handle.runnable().map_err(status)?), None)

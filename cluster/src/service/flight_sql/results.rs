@@ -82,7 +82,7 @@ pub(super) fn encode_schema(schema: &Schema) -> Result<Bytes> {
     Ok(bytes)
 }
 
-/// Goes by the encoded size. Arrow's own encoder assumes that all rows are equally long.
+/// Splits `rows` into messages by their encoded size. Arrow's own encoder assumes that all rows are equally long.
 fn encode_rows(rows: &RecordBatch, messages: &mut Vec<FlightData>) -> Result<()> {
     let (_no_dictionaries, encoded) = IpcDataGenerator::default().encode(
         rows,

@@ -28,7 +28,7 @@ use super::results::{encode_schema, plain_schema, plain_type};
 use crate::service::jobs::Jobs;
 use crate::service::lookup::LookupTask;
 
-/// The job queue does not hold these back, and each has its own connection to the catalog.
+/// The most lookups at once. The job queue does not limit them, and each uses the catalog.
 const LOOKUPS_AT_ONCE: usize = 8;
 
 pub(super) struct Statements {
@@ -37,7 +37,7 @@ pub(super) struct Statements {
 }
 
 pub(super) struct Description {
-    /// Empty if they depend on the parameters.
+    /// The result's columns. Empty if they depend on the parameters.
     pub(super) columns: Schema,
     parameters: Schema,
 }

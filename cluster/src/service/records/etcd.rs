@@ -38,10 +38,10 @@ const CALL_TIMEOUT: Duration = Duration::from_secs(3);
 /// etcd takes requests of up to 1.5 MiB.
 const MOST_RECORD_BYTES: usize = 1 << 20;
 
-/// What a record that would be larger keeps of each of its lists.
+/// How many items an oversized record keeps of each of its lists.
 const SHORT_LIST: usize = 10;
 
-/// So many records always fit in one answer.
+/// The number of records fetched in one call.
 const PAGE: i64 = 32;
 
 type Answer<T> = Result<T, etcd_client::Error>;
@@ -90,7 +90,7 @@ impl Etcd {
         })
     }
 
-    async fn stand(&self) -> Answer<Candidacy> {
+    async fn campaign(&self) -> Answer<Candidacy> {
         let mut client = Client::connect(&self.endpoints, Some(self.connect.clone())).await?;
         let lease = client.lease_grant(self.lease_time.as_secs() as i64, None);
         let lease = lease.await?.id();
@@ -103,7 +103,7 @@ impl Etcd {
             lease,
             key,
             elected: CancellationToken::new(),
-            lapsed: CancellationToken::new(),
+            expired: CancellationToken::new(),
         })
     }
 }
@@ -114,7 +114,7 @@ impl Election for Etcd {
         let mut last_cause = String::new();
         loop {
             let since = Instant::now();
-            let candidacy = match within(self.stand()).await {
+            let candidacy = match with_timeout(self.campaign()).await {
                 Ok(candidacy) => Arc::new(candidacy),
                 Err(cause) => {
                     if cause != last_cause {
@@ -126,16 +126,16 @@ impl Election for Etcd {
                 }
             };
             let (lease_time, candidates) = (self.lease_time, self.candidates.clone());
-            tokio::spawn(Arc::clone(&candidacy).keep_up(since, lease_time, candidates));
+            tokio::spawn(Arc::clone(&candidacy).keep_alive(since, lease_time, candidates));
             let elected = candidacy.elected.cancelled();
             if candidacy
-                .lapsed
+                .expired
                 .run_until_cancelled(elected)
                 .await
                 .is_some()
             {
                 return Term {
-                    deposed: candidacy.lapsed.clone(),
+                    deposed: candidacy.expired.clone(),
                     records: candidacy,
                 };
             }
@@ -150,16 +150,22 @@ struct Candidacy {
     lease: i64,
     key: String,
     elected: CancellationToken,
-    lapsed: CancellationToken,
+    expired: CancellationToken,
 }
 
 impl Candidacy {
     /// Renews the lease until it may have run out. That is counted from when a renewal was sent.
-    async fn keep_up(self: Arc<Self>, mut renewed: Instant, lease_time: Duration, all: Candidates) {
-        let _lapses = self.lapsed.drop_guard_ref();
-        while Instant::now() < renewed + lease_time && !self.lapsed.is_cancelled() {
+    async fn keep_alive(
+        self: Arc<Self>,
+        mut renewed: Instant,
+        lease_time: Duration,
+        all: Candidates,
+    ) {
+        let _expires = self.expired.drop_guard_ref();
+        while Instant::now() < renewed + lease_time && !self.expired.is_cancelled() {
             let sent = Instant::now();
-            if let Ok(Ok(candidates)) = timeout_at(renewed + lease_time, within(self.renew())).await
+            if let Ok(Ok(candidates)) =
+                timeout_at(renewed + lease_time, with_timeout(self.renew())).await
             {
                 match candidates.iter().position(|(key, _)| *key == self.key) {
                     Some(0) => self.elected.cancel(),
@@ -190,20 +196,20 @@ impl Candidacy {
         let still_leads = Compare::lease(&*self.key, CompareOp::Equal, self.lease);
         let transaction = &Txn::new().when([still_leads]).and_then([change]);
         let send = |mut client: Client| async move { client.txn(transaction.clone()).await };
-        if self.insist(send).await?.succeeded() {
+        if self.with_retries(send).await?.succeeded() {
             return Ok(());
         }
-        self.lapsed.cancel();
+        self.expired.cancel();
         Err(deposed())
     }
 
-    /// Makes a call until it is answered, or the lease has lapsed.
-    async fn insist<T, F: Future<Output = Answer<T>>>(
+    /// Retries a call until it is answered, or the lease has expired.
+    async fn with_retries<T, F: Future<Output = Answer<T>>>(
         &self,
         call: impl Fn(Client) -> F,
     ) -> Result<T> {
-        while !self.lapsed.is_cancelled() {
-            match within(call(self.client.clone())).await {
+        while !self.expired.is_cancelled() {
+            match with_timeout(call(self.client.clone())).await {
                 Ok(answer) => return Ok(answer),
                 Err(cause) => warn!(%cause, "a call to etcd failed"),
             }
@@ -231,7 +237,7 @@ impl Records for Candidacy {
                 let mut keys = client.kv_client().max_decoding_message_size(usize::MAX);
                 keys.get(from.clone(), Some(page.clone())).await
             };
-            let answer = self.insist(get).await?;
+            let answer = self.with_retries(get).await?;
             for entry in answer.kvs() {
                 match JobRecord::decode(entry.value()) {
                     Ok(record) => records.push(record),
@@ -247,7 +253,7 @@ impl Records for Candidacy {
 
     async fn save(&self, record: &JobRecord) -> Result<()> {
         let key = self.key_of(id_of(record));
-        let bytes = fitted(record.clone()).encode_to_vec();
+        let bytes = shrink_to_fit(record.clone()).encode_to_vec();
         if bytes.len() > MOST_RECORD_BYTES {
             return Err(Error::usage(
                 "the job's record is too large for etcd; divide the job",
@@ -261,9 +267,9 @@ impl Records for Candidacy {
     }
 
     async fn resign(&self) {
-        self.lapsed.cancel();
+        self.expired.cancel();
         // Otherwise the lease runs out by itself.
-        let _ = within(self.client.clone().lease_revoke(self.lease)).await;
+        let _ = with_timeout(self.client.clone().lease_revoke(self.lease)).await;
     }
 }
 
@@ -273,8 +279,8 @@ impl fmt::Debug for Candidacy {
     }
 }
 
-/// A record that is too large loses most of its lists, and then its steps.
-fn fitted(mut record: JobRecord) -> JobRecord {
+/// Shrinks an oversized record: truncates its lists, and if need be drops its steps.
+fn shrink_to_fit(mut record: JobRecord) -> JobRecord {
     if record.encoded_len() > MOST_RECORD_BYTES {
         let status = record.status.get_or_insert_default();
         status.warnings.truncate(SHORT_LIST);
@@ -304,7 +310,7 @@ fn tls(options: &Options) -> Result<TlsOptions> {
     })
 }
 
-async fn within<T>(call: impl Future<Output = Answer<T>>) -> Result<T, String> {
+async fn with_timeout<T>(call: impl Future<Output = Answer<T>>) -> Result<T, String> {
     match timeout(CALL_TIMEOUT, call).await {
         Ok(Err(etcd_client::Error::GRpcStatus(status))) => Err(root_cause(&status)),
         Ok(answer) => answer.map_err(|error| root_cause(&error)),

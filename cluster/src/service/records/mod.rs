@@ -16,7 +16,7 @@ use ovate_proto::JobRecord;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
-/// The records, in the hands of the coordinator that leads.
+/// The store of job records. Only the leader may change it.
 #[async_trait]
 pub(super) trait Records: Debug + Send + Sync {
     async fn load(&self) -> Result<Vec<JobRecord>>;
@@ -30,14 +30,14 @@ pub(super) trait Records: Debug + Send + Sync {
     async fn resign(&self) {}
 }
 
-/// One spell as the leader.
+/// One term as the leader.
 pub(super) struct Term {
     pub(super) records: Arc<dyn Records>,
     /// Cancelled when another coordinator may have taken over.
     pub(super) deposed: CancellationToken,
 }
 
-/// How a coordinator comes to lead.
+/// A leader election.
 #[async_trait]
 pub(super) trait Election: Send + Sync {
     /// Waits until this coordinator leads.

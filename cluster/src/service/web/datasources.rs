@@ -12,7 +12,7 @@ use ovate_segment::time::Interval;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::timeline::{self, Part, Picture, Standing};
+use super::timeline::{self, Part, Picture, Visibility};
 use super::{Answer, Refusal, Site};
 use crate::service::lookup::LookupTask;
 
@@ -24,7 +24,7 @@ pub(super) struct Selection {
     datasource: String,
     interval: Option<Interval>,
     version: Option<String>,
-    state: Option<Standing>,
+    state: Option<Visibility>,
     /// A catalog can have many times more unused segments than used ones.
     #[serde(default)]
     unused: bool,
@@ -83,7 +83,7 @@ async fn find(lookup: &Lookup<'_>, asked: Selection) -> Result<Option<Vec<Part>>
     parts.retain(|part| {
         let version = asked.version.as_ref();
         version.is_none_or(|it| *it == part.segment.version)
-            && asked.state.is_none_or(|it| it == part.standing)
+            && asked.state.is_none_or(|it| it == part.visibility)
     });
     Ok(Some(parts))
 }
@@ -94,7 +94,7 @@ fn describe(part: &Part) -> Value {
         "id": segment.id(),
         "interval": part.interval,
         "version": segment.version,
-        "state": part.standing,
+        "state": part.visibility,
         "reason": part.reason,
         "partition": segment.shard_spec.partition(),
         "shard": segment.shard_spec.kind(),

@@ -23,7 +23,7 @@ pub(super) struct Selection {
     limit: Option<usize>,
 }
 
-/// A job's state, with waiting told from running.
+/// A job's state, with queued apart from running.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(super) enum Stage {

@@ -29,7 +29,7 @@ const JOB_SECONDS: [f64; 11] = [
 /// The encoder escapes nothing, so no label may hold a user's text.
 type Labelled<M> = Family<[(&'static str, &'static str); 1], M>;
 
-/// What adds up while this coordinator leads, though job records are deleted.
+/// The counters of one leader term. They do not fall when job records are deleted.
 pub(super) struct Metrics {
     started_at: u64,
     /// The id and submission time of each job that has been counted and still has a record.

@@ -34,7 +34,7 @@ struct Site {
     metrics: Arc<Metrics>,
 }
 
-/// It has no fallback, so that it can be merged with the routes of gRPC.
+/// The HTTP routes. They have no fallback, so that they can be merged with those of gRPC.
 pub(super) fn routes(jobs: Arc<Jobs>, cluster: Cluster) -> Router {
     let site = Site {
         jobs,

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 /// Whether Druid serves a part, and if not then why.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub(super) enum Standing {
+pub(super) enum Visibility {
     Visible,
     /// Visible, and empty on purpose.
     Tombstone,
@@ -22,16 +22,16 @@ pub(super) enum Standing {
     Unused,
 }
 
-/// A segment, for a stretch of its interval in which it has one standing.
+/// A segment, for a stretch of its interval in which it has one visibility.
 pub(super) struct Part {
     pub(super) segment: Arc<DataSegment>,
     pub(super) interval: Interval,
-    pub(super) standing: Standing,
+    pub(super) visibility: Visibility,
     pub(super) reason: Option<String>,
 }
 
 impl Part {
-    /// Of the whole segment. Druid gives a tombstone, which has no file, the size 1.
+    /// The size of the whole segment. Druid gives a tombstone, which has no file, the size 1.
     pub(super) fn size(&self) -> u64 {
         match self.segment.is_tombstone() {
             true => 0,
@@ -39,10 +39,10 @@ impl Part {
         }
     }
 
-    /// The same for the parts of one block.
+    /// A key that is equal for the parts of one block.
     fn block(&self) -> impl Ord + use<'_> {
         let set = (&self.segment.version, self.segment.interval);
-        (self.interval, self.standing, set, &self.reason)
+        (self.interval, self.visibility, set, &self.reason)
     }
 }
 
@@ -54,18 +54,18 @@ pub(super) fn parts(
 ) -> Result<Vec<Part>> {
     let timeline = Timeline::new(used, allow_incomplete);
     let visible = timeline.visible(interval)?.into_iter().map(|it| Part {
-        standing: match it.segment.is_tombstone() {
-            true => Standing::Tombstone,
-            false => Standing::Visible,
+        visibility: match it.segment.is_tombstone() {
+            true => Visibility::Tombstone,
+            false => Visibility::Visible,
         },
         reason: None,
         interval: it.interval,
         segment: it.segment,
     });
     let hidden = timeline.explain(interval)?.into_iter().map(|it| Part {
-        standing: match it.reason {
-            Hidden::Incomplete { .. } => Standing::Incomplete,
-            Hidden::Overshadowed { .. } | Hidden::Replaced { .. } => Standing::Overshadowed,
+        visibility: match it.reason {
+            Hidden::Incomplete { .. } => Visibility::Incomplete,
+            Hidden::Overshadowed { .. } | Hidden::Replaced { .. } => Visibility::Overshadowed,
         },
         reason: Some(it.reason.to_string()),
         interval: it.interval,
@@ -73,7 +73,7 @@ pub(super) fn parts(
     });
     let unused = unused.into_iter().filter_map(|segment| {
         Some(Part {
-            standing: Standing::Unused,
+            visibility: Visibility::Unused,
             reason: None,
             interval: segment.interval.intersect(interval)?,
             segment: segment.into(),
@@ -112,12 +112,12 @@ struct Span {
     end: i64,
 }
 
-/// The partitions of one interval and version, for a stretch in which they have one standing.
+/// The partitions of one interval and version, for a stretch in which they have one visibility.
 #[derive(Serialize)]
 struct Block<'a> {
     #[serde(flatten)]
     span: Span,
-    state: Standing,
+    state: Visibility,
     version: &'a str,
     #[serde(flatten)]
     total: Total,
@@ -132,21 +132,23 @@ impl<'a> Picture<'a> {
     /// `parts` are in the order that [`parts`] gives.
     pub(super) fn of(parts: &'a [Part]) -> Self {
         let mut counted = HashSet::new();
-        let mut total = |standing| {
-            let parts = parts.iter().filter(|it| it.standing == standing);
+        let mut total = |visibility| {
+            let parts = parts.iter().filter(|it| it.visibility == visibility);
             Total::of(parts.filter(|it| counted.insert(Arc::as_ptr(&it.segment))))
         };
-        let served = parts.iter().filter(|it| it.standing <= Standing::Tombstone);
+        let served = parts
+            .iter()
+            .filter(|it| it.visibility <= Visibility::Tombstone);
         let gaps = served.clone().zip(served.skip(1)).map(|(a, b)| Span {
             start: a.interval.end(),
             end: b.interval.start(),
         });
         let blocks = parts.chunk_by(|a, b| a.block() == b.block());
         Self {
-            visible: total(Standing::Visible),
-            overshadowed: total(Standing::Overshadowed),
-            incomplete: total(Standing::Incomplete),
-            unused: total(Standing::Unused),
+            visible: total(Visibility::Visible),
+            overshadowed: total(Visibility::Overshadowed),
+            incomplete: total(Visibility::Incomplete),
+            unused: total(Visibility::Unused),
             gaps: gaps.filter(|it| it.start < it.end).collect(),
             blocks: blocks.map(Block::of).collect(),
         }
@@ -168,7 +170,7 @@ impl<'a> Block<'a> {
         let whole = first.segment.interval;
         Self {
             span: first.interval.into(),
-            state: first.standing,
+            state: first.visibility,
             version: &first.segment.version,
             total: Total::of(parts.iter()),
             reason: first.reason.as_deref(),
