@@ -123,26 +123,6 @@ fn every_format_can_be_piped_into_a_write() {
 }
 
 #[test]
-fn an_export_folder_is_replaced_or_added_to_only_when_asked() {
-    let sandbox = with_visits();
-    let export = |more: &[&str]| {
-        sandbox.run(&[&["read", "--table", "visits", "--output", "out/"], more].concat())
-    };
-    let count = || sandbox.sql("SELECT count(*) AS n FROM 'out/'")[0]["n"].clone();
-    export(&[]).succeeded();
-    let all = sandbox.rows(&["read", "--table", "visits"]);
-    assert_eq!(sorted(sandbox.sql("SELECT * FROM 'out/'")), sorted(all));
-    export(&[]).failed(1, &["--mode overwrite"]);
-    export(&["--mode", "append"]).succeeded();
-    assert_eq!(count(), 6);
-    export(&["--mode", "overwrite", "--limit", "0"]).succeeded();
-    assert_eq!(count(), 0);
-    let notes = sandbox.file("out/notes.txt", "mine");
-    export(&["--mode", "overwrite"]).failed(1, &["notes.txt"]);
-    assert_eq!(read_text(notes), "mine");
-}
-
-#[test]
 fn a_closed_pipe_ends_a_read_quietly() {
     let sandbox = Sandbox::new();
     let args = [

@@ -1,4 +1,9 @@
-//! A scratch folder to run `ovate` in, and ways to look at what it did.
+//! A scratch folder to run `ovate` in, in process or on a cluster, and ways to look at what it did.
+
+#[cfg(feature = "cluster")]
+pub(crate) mod cluster;
+mod process;
+mod relay;
 
 use std::ffi::OsStr;
 use std::fs;
@@ -10,15 +15,51 @@ use flate2::read::GzDecoder;
 use serde_json::Value;
 use tempfile::TempDir;
 
+pub(crate) use self::process::{Process, eventually, free_address};
+pub(crate) use self::relay::{Relay, Towards};
+
 /// A working directory of its own, and so a warehouse of its own.
 pub(crate) struct Sandbox {
+    /// The cluster that commands are sent to, if any. It stops before the folder is deleted.
+    cluster: Option<Servers>,
     folder: TempDir,
+}
+
+struct Servers {
+    url: String,
+    executor: Process,
+    _coordinator: Process,
+    _executors_home: TempDir,
 }
 
 impl Sandbox {
     pub(crate) fn new() -> Self {
         let folder = TempDir::with_prefix("ovate-test-").unwrap();
-        Self { folder }
+        let cluster = None;
+        Self { cluster, folder }
+    }
+
+    /// A sandbox whose commands run on a cluster of its own, which has the sandbox's warehouse.
+    #[cfg(feature = "cluster")]
+    pub(crate) fn on_cluster() -> Self {
+        use self::cluster::{Build, start_coordinator, start_executor};
+
+        let (folder, home) = (Self::new().folder, TempDir::new().unwrap());
+        let (coordinator, url) = start_coordinator(Build::Stock, "127.0.0.1:0", folder.path(), &[]);
+        let mut executor = start_executor(Build::Stock, &url, home.path(), &[]);
+        executor.wait_for("joined the cluster");
+        let cluster = Some(Servers {
+            url,
+            executor,
+            _coordinator: coordinator,
+            _executors_home: home,
+        });
+        Self { cluster, folder }
+    }
+
+    /// The executor of a sandbox that is on a cluster.
+    pub(crate) fn executor(&self) -> Option<&Process> {
+        self.cluster.as_ref().map(|it| &it.executor)
     }
 
     pub(crate) fn path(&self, relative: &str) -> PathBuf {
@@ -33,11 +74,13 @@ impl Sandbox {
         path
     }
 
-    /// The binary, with an empty environment: no option or credential of this machine reaches it.
+    /// The binary, run in this folder and with its output captured.
     pub(crate) fn command(&self, args: &[impl AsRef<OsStr>]) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_ovate"));
-        command.args(args).current_dir(&self.folder).env_clear();
-        command.stdin(Stdio::null());
+        let mut command = ovate(args);
+        command.current_dir(&self.folder);
+        if let Some(cluster) = &self.cluster {
+            command.args(["--coordinator", &cluster.url]);
+        }
         command.stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }
@@ -73,22 +116,40 @@ impl Sandbox {
 
     /// Every file below a folder, in name order.
     pub(crate) fn files_in(&self, relative: &str) -> Vec<PathBuf> {
-        let mut files = Vec::new();
-        let mut folders = vec![self.path(relative)];
-        while let Some(folder) = folders.pop() {
-            for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
-                let path = entry.path();
-                if path.is_dir() {
-                    &mut folders
-                } else {
-                    &mut files
-                }
-                .push(path);
-            }
-        }
-        files.sort();
-        files
+        files_in(&self.path(relative))
     }
+}
+
+/// A program with an empty environment: no option or credential of this machine reaches it.
+fn isolated(program: impl AsRef<OsStr>) -> Command {
+    let mut command = Command::new(program);
+    command.env_clear().stdin(Stdio::null());
+    command
+}
+
+fn ovate(args: &[impl AsRef<OsStr>]) -> Command {
+    let mut command = isolated(env!("CARGO_BIN_EXE_ovate"));
+    command.args(args);
+    command
+}
+
+/// Every file below a folder, in name order.
+pub(crate) fn files_in(folder: &Path) -> Vec<PathBuf> {
+    let mut files = Vec::new();
+    let mut folders = vec![folder.to_owned()];
+    while let Some(folder) = folders.pop() {
+        for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+            let path = entry.path();
+            if path.is_dir() {
+                &mut folders
+            } else {
+                &mut files
+            }
+            .push(path);
+        }
+    }
+    files.sort();
+    files
 }
 
 /// A process that has ended.
@@ -133,6 +194,18 @@ impl Ran {
             );
         }
         self
+    }
+
+    /// The standard output of a command that must have succeeded.
+    #[track_caller]
+    pub(crate) fn printed(self) -> String {
+        String::from_utf8(self.succeeded().stdout).unwrap()
+    }
+
+    /// The JSON lines of a command that must have succeeded.
+    #[track_caller]
+    pub(crate) fn rows(self) -> Vec<Value> {
+        self.succeeded().json_lines()
     }
 
     pub(crate) fn text(&self) -> &str {
@@ -181,4 +254,10 @@ pub(crate) fn public_data(relative: &str) -> Option<String> {
 pub(crate) fn sorted(mut rows: Vec<Value>) -> Vec<Value> {
     rows.sort_by_cached_key(Value::to_string);
     rows
+}
+
+pub(crate) fn ascending<T: Ord>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+    let mut items: Vec<_> = items.into_iter().collect();
+    items.sort();
+    items
 }

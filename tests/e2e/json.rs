@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::harness::Sandbox;
+use super::new_sandbox;
 
 /// Each day's values lead Druid's type discovery to other types.
 const EVENTS: &str = r#"{"ts": "2024-02-28", "doc": null, "sizes": [1, 2]}
@@ -13,7 +13,7 @@ const EVENTS: &str = r#"{"ts": "2024-02-28", "doc": null, "sizes": [1, 2]}
 
 #[test]
 fn discovered_columns_roll_up_and_read_across_segments() {
-    let sandbox = Sandbox::new();
+    let sandbox = new_sandbox();
     sandbox.file("events.jsonl", EVENTS);
     let spec = json!({"type": "index_parallel", "spec": {
         "dataSchema": {

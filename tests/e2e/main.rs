@@ -2,12 +2,15 @@
 //!
 //! They are one test binary, because each link of DataFusion is slow.
 
+#![cfg_attr(not(feature = "cluster"), allow(dead_code, unused_imports))]
+
 mod engine;
 mod events;
 mod harness;
 
 mod catalogs;
 mod cleaning;
+#[cfg(feature = "cluster")]
 mod cluster;
 mod commands;
 mod conditions;
@@ -17,9 +20,12 @@ mod delta;
 mod exactly_once;
 mod extensions;
 mod files;
+mod folder_export;
 mod json;
 mod modes;
 mod mysql;
+#[cfg(feature = "cluster")]
+mod on_cluster;
 mod partitioning;
 mod programs;
 mod pushdown;
@@ -32,3 +38,8 @@ mod sketches;
 mod specs;
 mod staging;
 mod storage;
+
+/// The sandbox of the scenarios that `on_cluster` runs once more, on a cluster.
+fn new_sandbox() -> harness::Sandbox {
+    harness::Sandbox::new()
+}

@@ -2,12 +2,13 @@
 
 use serde_json::{Value, json};
 
+use super::new_sandbox;
 use crate::events::{ids, ids_below};
 use crate::harness::{Sandbox, sorted};
 
 /// Ids 0 to 23 on the first day, and 100 to 123 on the second. `new.csv` is for the first.
 fn two_days() -> Sandbox {
-    let sandbox = Sandbox::new();
+    let sandbox = new_sandbox();
     sandbox.events("1.csv", 1, 0..24);
     sandbox.events("2.csv", 2, 100..124);
     sandbox.events("new.csv", 1, 240..242);
@@ -200,7 +201,7 @@ fn a_reindex_is_refused_if_its_source_has_changed() {
 
 #[test]
 fn allowed_bad_rows_are_reported_and_saved_and_one_more_is_refused() {
-    let sandbox = Sandbox::new();
+    let sandbox = new_sandbox();
     sandbox.events("good.csv", 1, 0..3);
     sandbox.file("a.csv", "ts,id\nsoon,7\n");
     sandbox.file("b.csv", "ts,id\n2024-01-01,3\nlater,8\n");
@@ -225,7 +226,7 @@ fn allowed_bad_rows_are_reported_and_saved_and_one_more_is_refused() {
 
 #[test]
 fn seconds_taken_for_milliseconds_get_a_warning() {
-    let sandbox = Sandbox::new();
+    let sandbox = new_sandbox();
     sandbox.file("seconds.csv", "ts,id\n1709287200,1\n");
     sandbox
         .write(&["seconds.csv"])
@@ -235,7 +236,7 @@ fn seconds_taken_for_milliseconds_get_a_warning() {
 
 #[test]
 fn hours_appended_to_a_day_hide_nothing_from_a_listing_or_a_recovery() {
-    let sandbox = Sandbox::new();
+    let sandbox = new_sandbox();
     sandbox.events("old.csv", 1, 0..4);
     sandbox.events("new.csv", 1, 25..28);
     sandbox.write(&["old.csv"]).succeeded();

@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use super::new_sandbox;
 use crate::events::ids_below;
 use crate::harness::Sandbox;
 
@@ -17,7 +18,7 @@ fn shard_specs(sandbox: &Sandbox) -> Vec<Value> {
 
 /// 1,000 rows of one day, with ten keys, in four files.
 fn four_files() -> Sandbox {
-    let sandbox = Sandbox::new();
+    let sandbox = new_sandbox();
     for file in 0..4 {
         sandbox.events(&format!("in/{file}.csv"), 1, file * 250..(file + 1) * 250);
     }
@@ -53,7 +54,7 @@ fn each_shard_type_is_sized_by_its_rows_and_passes_verify() {
 
 #[test]
 fn empty_buckets_leave_no_gap_and_the_old_data_is_hidden() {
-    let sandbox = Sandbox::new();
+    let sandbox = new_sandbox();
     sandbox.events("old.csv", 1, 50..60);
     sandbox.events("new.csv", 1, 0..3);
     sandbox.write(&["old.csv"]).succeeded();
@@ -99,7 +100,7 @@ fn rollup_is_perfect_across_files_shards_and_spills() {
 
 #[test]
 fn a_partition_map_makes_each_file_a_shard_and_is_checked() {
-    let sandbox = Sandbox::new();
+    let sandbox = new_sandbox();
     sandbox.events("low.csv", 1, 0..5);
     sandbox.events("high.csv", 1, 5..10);
     let map = json!({
@@ -121,7 +122,7 @@ fn a_partition_map_makes_each_file_a_shard_and_is_checked() {
 
 #[test]
 fn a_partition_map_with_a_gap_is_refused_unless_it_is_rationalized() {
-    let sandbox = Sandbox::new();
+    let sandbox = new_sandbox();
     sandbox.events("only.csv", 1, 0..5);
     let map = r#"writer.partitionMap={"0":{"partitionId":"2","numPartitions":"4"}}"#;
     sandbox
@@ -158,7 +159,7 @@ fn verify_finds_misplaced_rows_and_incomplete_sets() {
 
 #[test]
 fn a_partition_map_is_refused_where_brokers_would_prune_wrongly() {
-    let sandbox = Sandbox::new();
+    let sandbox = new_sandbox();
     sandbox.file("in.csv", "ts,n,x\n2024-01-01,10,0.5\n");
     let hashed = r#""hashPartitionFunction":"murmur3_32_abs","partitionDimensions""#;
     for (shard_type, fields, words) in [

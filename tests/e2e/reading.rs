@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use arrow::ipc::reader::StreamReader;
 use serde_json::{Value, json};
 
+use super::new_sandbox;
 use crate::events::{ids, ids_below};
 use crate::harness::{Ran, Sandbox, corpus};
 use crate::storage::server::{Server, response};
@@ -13,7 +14,7 @@ const ROOT: &str = "ovate-warehouse/segments";
 
 /// The ids 0 to 8 in `t`, three on each of three days.
 fn three_days() -> Sandbox {
-    let sandbox = Sandbox::new();
+    let sandbox = new_sandbox();
     for day in 1..=3 {
         let first = u64::from(day - 1) * 3;
         sandbox.events(&format!("{day}.csv"), day, first..first + 3);
@@ -109,7 +110,7 @@ fn a_busy_broker_is_asked_again_as_often_as_allowed() {
 
 #[test]
 fn a_binary_field_of_a_spark_schema_takes_its_complex_type_from_the_segments() {
-    let (sandbox, segment) = (Sandbox::new(), corpus("rollup-sketches", "index.zip"));
+    let (sandbox, segment) = (new_sandbox(), corpus("rollup-sketches", "index.zip"));
     let schema = |names: &[&str]| {
         let field =
             |name| json!({"name": name, "type": "binary", "nullable": true, "metadata": {}});
@@ -214,7 +215,7 @@ fn the_segment_readers_keys_choose_a_folder_days_and_a_name_for_the_time() {
 
 #[test]
 fn an_incomplete_set_is_read_only_when_allowed() {
-    let sandbox = Sandbox::new();
+    let sandbox = new_sandbox();
     sandbox.events("a.csv", 1, 0..8);
     sandbox
         .write(&["a.csv", "writer.shardSpecType=hashed", "writer.numShards=2"])
@@ -236,7 +237,7 @@ fn an_incomplete_set_is_read_only_when_allowed() {
 
 #[test]
 fn nulls_and_times_take_the_connectors_forms_when_asked() {
-    let sandbox = Sandbox::new();
+    let sandbox = new_sandbox();
     sandbox.file("a.csv", "ts,id,key\n1970-01-02,,\n1970-01-03,1,k\n");
     sandbox.write(&["a.csv"]).succeeded();
     let time = "1970-01-02T00:00:00.000Z";
@@ -273,7 +274,7 @@ fn batches_have_the_size_asked_for_and_keys_without_effect_say_so() {
     ] {
         args.extend(["-o", option]);
     }
-    let ran = Sandbox::new().ok(&args).said(&[
+    let ran = new_sandbox().ok(&args).said(&[
         "`reader.vectorize` has no effect",
         "`reader.deepStorageType` has no effect",
     ]);

@@ -3,6 +3,7 @@
 use ovate_segment::Segment;
 use serde_json::{Value, json};
 
+use super::new_sandbox;
 use crate::harness::{Sandbox, corpus, sorted};
 
 const IN_PLACE: [&str; 4] = ["--query", "SELECT * FROM t", "--mode", "overwrite"];
@@ -22,7 +23,7 @@ fn newest_segment(sandbox: &Sandbox) -> Segment {
 
 #[test]
 fn columns_with_the_names_of_times_and_unsorted_lists_stay_as_they_are() {
-    let sandbox = Sandbox::new();
+    let sandbox = new_sandbox();
     let row = json!({"when": "2024-01-01", "ts": "2024-02-02", "time": 5, "tags": ["b", "a", "b"]});
     sandbox.file("in.jsonl", row.to_string());
     let dimensions =
@@ -45,7 +46,7 @@ fn metrics_stay_metrics_with_the_aggregators_that_druid_recorded() {
         ("rollup-first-last", 10),
         ("rollup-numeric", 9),
     ] {
-        let (sandbox, file) = (Sandbox::new(), corpus(case, "index.zip"));
+        let (sandbox, file) = (new_sandbox(), corpus(case, "index.zip"));
         let (query, format) = (
             format!("SELECT * FROM '{file}'"),
             format!("writer.formatVersion={format}"),
@@ -78,7 +79,7 @@ fn metrics_stay_metrics_with_the_aggregators_that_druid_recorded() {
 
 #[test]
 fn turning_rollup_on_merges_with_the_stored_aggregators() {
-    let sandbox = Sandbox::new();
+    let sandbox = new_sandbox();
     sandbox.events("in.csv", 1, 0..48);
     let metrics = r#"writer.metrics=[{"type":"count","name":"n"},{"type":"longMax","name":"top","fieldName":"id"}]"#;
     sandbox
@@ -97,7 +98,7 @@ fn turning_rollup_on_merges_with_the_stored_aggregators() {
 
 #[test]
 fn sketches_from_a_file_get_an_aggregator_or_a_warning() {
-    let sandbox = Sandbox::new();
+    let sandbox = new_sandbox();
     let file = corpus("rollup-sketches", "index.zip");
     sandbox.ok(&[
         "read",
@@ -132,7 +133,7 @@ fn sketches_from_a_file_get_an_aggregator_or_a_warning() {
 
 #[test]
 fn one_day_keeps_its_own_types_unless_the_query_moves_rows() {
-    let sandbox = Sandbox::new();
+    let sandbox = new_sandbox();
     sandbox.file("1.jsonl", r#"{"ts": "2024-01-01", "id": 9007199254740993}"#);
     sandbox.file("2.jsonl", r#"{"ts": "2024-01-02", "id": 1.5, "extra": 1}"#);
     for day in ["1.jsonl", "2.jsonl"] {
@@ -152,7 +153,7 @@ fn one_day_keeps_its_own_types_unless_the_query_moves_rows() {
 
 #[test]
 fn hiding_hours_that_the_query_never_read_gets_a_warning() {
-    let sandbox = Sandbox::new();
+    let sandbox = new_sandbox();
     sandbox.events("in.csv", 1, 0..3);
     sandbox
         .write(&["in.csv", "writer.segmentGranularity=hour"])

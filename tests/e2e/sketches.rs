@@ -3,6 +3,7 @@
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Value, json};
 
+use super::new_sandbox;
 use crate::harness::{Sandbox, corpus, json_lines, read_text, repository};
 
 const CASE: &str = "rollup-sketches";
@@ -66,7 +67,7 @@ fn finalised_table(sandbox: &Sandbox) -> Vec<Value> {
 
 #[test]
 fn finalised_values_are_druids_whoever_wrote_them() {
-    let sandbox = Sandbox::new();
+    let sandbox = new_sandbox();
     assert_finalised_as_druid(&sandbox.rows(&["read", &segment(), "-o", "reader.finalize=true"]));
 
     sandbox.ok(&["write", "--spec", &corpus(CASE, "spec.json")]);
@@ -75,7 +76,7 @@ fn finalised_values_are_druids_whoever_wrote_them() {
 
 #[test]
 fn sql_gives_druids_answers_for_stored_sketches() {
-    let rows = Sandbox::new().sql(&format!(
+    let rows = new_sandbox().sql(&format!(
         "SELECT APPROX_COUNT_DISTINCT_BUILTIN(hyperUnique) AS builtin,
                 approx_count_distinct_ds_hll(HLLSketchBuild) AS hll,
                 THETA_SKETCH_ESTIMATE(DS_THETA(thetaSketch)) AS theta,
@@ -103,7 +104,7 @@ fn sql_gives_druids_answers_for_stored_sketches() {
 
 #[test]
 fn sketches_built_in_sql_hold_the_keys_of_druids() {
-    let rows = Sandbox::new().sql(&format!(
+    let rows = new_sandbox().sql(&format!(
         r#"WITH druids AS (SELECT DS_THETA(thetaSketch, 256) AS theta, DS_HLL(HLLSketchBuild, 10) AS hll FROM '{}'),
                 ours AS (SELECT DS_THETA("user", 256) AS theta, DS_HLL("user", 10) AS hll FROM '{}')
            SELECT druids.theta = ours.theta AS same_theta,
@@ -119,7 +120,7 @@ fn sketches_built_in_sql_hold_the_keys_of_druids() {
 
 #[test]
 fn an_export_is_written_back_byte_for_byte() {
-    let sandbox = Sandbox::new();
+    let sandbox = new_sandbox();
     sandbox.ok(&["read", &segment(), "--output", "export.parquet"]);
     sandbox.ok(&["write", "export.parquet", "--table", "copy"]);
     assert_eq!(
@@ -137,7 +138,7 @@ fn an_export_is_written_back_byte_for_byte() {
 
 #[test]
 fn rolling_up_again_equals_rolling_up_once() {
-    let sandbox = Sandbox::new();
+    let sandbox = new_sandbox();
     let spec = corpus(CASE, "spec.json");
     let daily = ["-o", "writer.queryGranularity=day"];
     sandbox.ok(&[&["write", "--spec", &spec, "--table", "once"], &daily[..]].concat());
@@ -187,7 +188,7 @@ fn rolling_up_again_equals_rolling_up_once() {
 
 #[test]
 fn base64_is_merged_where_the_metric_says_so() {
-    let sandbox = Sandbox::new();
+    let sandbox = new_sandbox();
     sandbox.ok(&["read", &segment(), "--output", "export.jsonl"]);
     let metrics = combining_metrics()
         .replace(
@@ -201,7 +202,7 @@ fn base64_is_merged_where_the_metric_says_so() {
 
 #[test]
 fn a_query_stores_its_sketches_under_their_types() {
-    let sandbox = Sandbox::new();
+    let sandbox = new_sandbox();
     let query = format!(
         "SELECT min(__time) AS __time, DS_QUANTILES_SKETCH(quantilesDoublesSketch) AS latency,
                 THETA_SKETCH_NOT(DS_THETA(country), DS_THETA(country) FILTER (WHERE country = 'DE')) AS others
@@ -246,7 +247,7 @@ fn larger_forms_are_compacted_on_request() {
     };
     assert!(length(compact) < length(table));
 
-    let sandbox = Sandbox::new();
+    let sandbox = new_sandbox();
     let query = format!(
         "SELECT TIMESTAMP '2024-02-29' AS __time, DECODE_BASE64_COMPLEX('thetaSketch', '{}') AS users",
         table.as_str().unwrap()
@@ -278,7 +279,7 @@ fn a_sketch_of_the_wrong_kind_is_a_wrong_call() {
         "SELECT APPROX_COUNT_DISTINCT_DS_HLL(thetaSketch) FROM '{}'",
         segment()
     );
-    Sandbox::new()
+    new_sandbox()
         .run(&["sql", &query])
         .failed(2, &["APPROX_COUNT_DISTINCT_DS_HLL", "COMPLEX<thetaSketch>"]);
 }

@@ -3,9 +3,9 @@
 use std::fs;
 use std::net::TcpListener;
 
+use crate::harness::cluster::{Build, Cluster, THREE_ROWS};
+use crate::harness::{corpus, files_in};
 use serde_json::json;
-
-use super::harness::{Build, Cluster, THREE_ROWS, corpus, files_in};
 
 #[test]
 fn every_way_to_a_place_is_held_to_the_list() {
@@ -16,11 +16,7 @@ fn every_way_to_a_place_is_held_to_the_list() {
         fs::create_dir_all(folder).unwrap();
         fs::write(folder.join("in.csv"), THREE_ROWS).unwrap();
     }
-    fs::copy(
-        corpus("segments/plain-lz4/index.zip"),
-        shut.join("index.zip"),
-    )
-    .unwrap();
+    fs::copy(corpus("plain-lz4", "index.zip"), shut.join("index.zip")).unwrap();
     let spec = |source| {
         let schema =
             json!({"dataSource": "s", "timestampSpec": {"column": "ts"}, "dimensionsSpec": {}});
@@ -42,16 +38,16 @@ fn every_way_to_a_place_is_held_to_the_list() {
     let listed = format!("reader.segments=[{descriptor}]");
 
     let input = format!("{open}/in.csv");
-    cluster.run(&["write", &input, "--table", "t"]).ok();
-    cluster.run(&["write", "--spec", "inline.json"]).ok();
+    cluster.run(&["write", &input, "--table", "t"]).succeeded();
+    cluster.run(&["write", "--spec", "inline.json"]).succeeded();
     let export = format!("{open}/out/");
     cluster
         .run(&["read", "--table", "t", "--output", &export])
-        .ok();
+        .succeeded();
     // The client writes this one.
     cluster
         .run(&["read", "--table", "t", "--output", "own.csv"])
-        .ok();
+        .succeeded();
 
     #[cfg(unix)]
     std::os::unix::fs::symlink(shut.join("in.csv"), cluster.path(open).join("link.csv")).unwrap();
@@ -61,7 +57,7 @@ fn every_way_to_a_place_is_held_to_the_list() {
     let table = ["read", "--table", "t", "--format", "delta", "--output"];
     cluster
         .run_in_process(&[&table[..], &["shut/table/"]].concat())
-        .ok();
+        .succeeded();
     let files_before = files_in(&shut).len();
     let append = ["--table", "t", "--mode", "append"];
     for args in [
@@ -115,11 +111,13 @@ fn every_way_to_a_place_is_held_to_the_list() {
         ]
         .concat(),
     ] {
-        cluster.run(args).fails(2, &["allow.places"]);
+        cluster.run(args).failed(2, &["allow.places"]);
     }
 
     let secret = |name| format!(r#"s3.secretKey={{"type":"environment","variable":"{name}"}}"#);
-    cluster.run(&["tables", "-o", &secret("TEAM_KEY")]).ok();
+    cluster
+        .run(&["tables", "-o", &secret("TEAM_KEY")])
+        .succeeded();
     for (option, list) in [
         (secret("HOME"), "allow.variables"),
         (format!("s3.endpoint={url}"), "allow.options"),
@@ -127,7 +125,7 @@ fn every_way_to_a_place_is_held_to_the_list() {
         ("allow.places=/".to_owned(), "may not set"),
     ] {
         let read = cluster.run(&["read", "--table", "t", "-o", &option]);
-        read.fails(2, &[list]);
+        read.failed(2, &[list]);
     }
     server.set_nonblocking(true).unwrap();
     assert!(server.accept().is_err(), "the server was called");

@@ -4,8 +4,9 @@ use std::process::{Command, Stdio};
 
 use serde_json::Value;
 
-use super::harness::{Build, Process, Ran, command, eventually, free_address};
-use super::relay::{POSTGRES, POSTGRES_PASSWORD, new_base};
+use super::postgres::{POSTGRES, POSTGRES_PASSWORD, new_base};
+use crate::harness::cluster::{Build, command};
+use crate::harness::{Process, Ran, eventually, free_address};
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
@@ -28,7 +29,7 @@ fn services() -> Value {
         .stdin(config.stdout.take().unwrap())
         .output();
     assert!(config.wait().unwrap().success());
-    Ran(json.unwrap()).rows().remove(0)["services"].take()
+    Ran::from(json.unwrap()).rows().remove(0)["services"].take()
 }
 
 /// What a container's names and paths stand for on this machine.
@@ -121,8 +122,9 @@ fn the_files_own_commands_form_a_cluster() {
         ])
     };
     let here = container(&first);
-    let run = |service, args: &Value| Ran(here.ovate(service, &here.words(args)).output().unwrap());
-    run(certs, &certs["command"]).ok();
+    let run =
+        |service, args: &Value| Ran::from(here.ovate(service, &here.words(args)).output().unwrap());
+    run(certs, &certs["command"]).succeeded();
     let peers = format!("http://{}", free_address());
     let mut server = Command::new("etcd");
     server.args(here.words(&etcd["command"]));
@@ -153,7 +155,7 @@ fn the_files_own_commands_form_a_cluster() {
         });
     }
 
-    run(coordinator, &documented_write()).ok();
+    run(coordinator, &documented_write()).succeeded();
     containers[2].1.signal("TERM");
     assert!(containers[2].1.exit().success());
     let count = [

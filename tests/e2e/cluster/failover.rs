@@ -7,11 +7,9 @@ use std::time::Duration;
 
 use tempfile::TempDir;
 
-use super::harness::{
-    Build, Process, Ran, command, eventually, free_address, sorted, start_coordinator,
-    start_executor,
-};
-use super::relay::{POSTGRES, Relay, Towards, catalog_flags, new_base};
+use super::postgres::{POSTGRES, catalog_flags, new_base};
+use crate::harness::cluster::{Build, command, start_coordinator, start_executor};
+use crate::harness::{Process, Ran, Relay, Towards, ascending, eventually, free_address};
 
 /// The rows of one input, spread over six days.
 const BATCH_ROWS: usize = 600;
@@ -94,7 +92,7 @@ impl Group {
     }
 
     fn run(&self, args: &[&str]) -> Ran {
-        Ran(self.client(args).output().unwrap())
+        Ran::from(self.client(args).output().unwrap())
     }
 
     /// A client that writes the rows of `batch`.
@@ -115,7 +113,7 @@ impl Group {
     fn batches(&self) -> Vec<usize> {
         let mut read = command(Build::Stock, &READ);
         read.args(catalog_flags(POSTGRES, &self.base));
-        whole_batches(&Ran(read.current_dir(&self.folder).output().unwrap()).ok())
+        whole_batches(&Ran::from(read.current_dir(&self.folder).output().unwrap()).printed())
     }
 
     fn tasks_started(&self) -> usize {
@@ -144,7 +142,7 @@ fn whole_batches(csv: &str) -> Vec<usize> {
     }
     for (batch, rows) in &batches {
         assert!(
-            sorted(rows.clone()).into_iter().eq(0..BATCH_ROWS),
+            ascending(rows.clone()).into_iter().eq(0..BATCH_ROWS),
             "batch {batch}"
         );
     }
@@ -154,17 +152,17 @@ fn whole_batches(csv: &str) -> Vec<usize> {
 #[test]
 #[ignore = "needs etcd, and PostgreSQL from `.ci/databases start`"]
 fn a_deposed_leader_cannot_publish_what_its_successor_has() {
-    let relay = Relay::start();
+    let relay = Relay::to(POSTGRES);
     let group = Group::start(&relay.address);
-    Ran(group.write(0, "append", false).output().unwrap()).ok();
+    Ran::from(group.write(0, "append", false).output().unwrap()).succeeded();
     relay.hold(Towards::Server, "pg_advisory_xact_lock", || {
-        Ran(group.write(1, "append", true).output().unwrap()).ok()
+        Ran::from(group.write(1, "append", true).output().unwrap()).printed()
     });
 
     // It has begun to publish, which nothing cancels.
     let deposed = &group.coordinators[0].0;
     deposed.signal("STOP");
-    group.run(&["jobs", "watch", "write-1"]).ok();
+    group.run(&["jobs", "watch", "write-1"]).succeeded();
     assert_eq!(group.batches(), [0, 1]);
     relay.release(true);
     deposed.signal("CONT");
@@ -172,7 +170,7 @@ fn a_deposed_leader_cannot_publish_what_its_successor_has() {
         deposed.lines("job left to the next leader").pop()
     });
     assert_eq!(group.batches(), [0, 1]);
-    group.run(&["verify", "--table", "t"]).ok();
+    group.run(&["verify", "--table", "t"]).succeeded();
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 1)]
@@ -187,17 +185,17 @@ async fn only_the_leader_is_ready_and_none_is_without_etcd() {
     assert_eq!(probe(&group, 0, "/readyz").await, 200);
     assert_eq!(probe(&group, 1, "/readyz").await, 503);
     assert_eq!(probe(&group, 1, "/healthz").await, 200);
-    Ran(group.write(0, "append", false).output().unwrap()).ok();
+    Ran::from(group.write(0, "append", false).output().unwrap()).succeeded();
 
     group.etcd.0.signal("STOP");
     group.coordinators[0].0.wait_for("no longer leading");
     assert_eq!(probe(&group, 0, "/readyz").await, 503);
     group.etcd.0.signal("CONT");
-    group.run(&["jobs", "watch", "write-0"]).ok();
+    group.run(&["jobs", "watch", "write-0"]).succeeded();
 
     group.coordinators[0].0.signal("TERM");
     assert!(group.coordinators[0].0.exit().success());
-    assert_eq!(whole_batches(&group.run(&READ).ok()), [0]);
+    assert_eq!(whole_batches(&group.run(&READ).printed()), [0]);
 }
 
 /// `OVATE_FAULT_SEED` gives another order of operations, and other moments for the faults.
@@ -220,7 +218,7 @@ fn under_random_faults_a_reader_finds_the_old_rows_or_the_new() {
     random.shuffle(&mut rounds);
 
     let mut group = Group::start(POSTGRES);
-    Ran(group.write(0, "append", false).output().unwrap()).ok();
+    Ran::from(group.write(0, "append", false).output().unwrap()).succeeded();
     let mut old = vec![0];
     for ((operation, hits_leader, signal), batch) in rounds.into_iter().zip(1..) {
         println!("seed {seed}, round {batch}: {operation}, {signal}, on the leader: {hits_leader}");
@@ -263,22 +261,22 @@ fn under_random_faults_a_reader_finds_the_old_rows_or_the_new() {
         }
         check(&group);
 
-        let ran = Ran(client.wait_with_output().unwrap());
+        let ran = Ran::from(client.wait_with_output().unwrap());
         match operation {
             // A result that had begun to arrive cannot be taken up again.
-            "read" if hits_leader && !ran.0.status.success() => {
-                ran.fails(1, &["ovate jobs status"])
+            "read" if hits_leader && ran.code != Some(0) => {
+                ran.failed(1, &["ovate jobs status"]);
             }
-            "read" => assert_eq!(whole_batches(&ran.ok()), old),
+            "read" => assert_eq!(whole_batches(&ran.printed()), old),
             _ => {
-                ran.ok();
+                ran.succeeded();
                 group
                     .run(&["jobs", "watch", &format!("write-{batch}")])
-                    .ok();
+                    .succeeded();
             }
         }
         assert_eq!(group.batches(), new);
         old = new;
     }
-    group.run(&["verify", "--table", "t"]).ok();
+    group.run(&["verify", "--table", "t"]).succeeded();
 }

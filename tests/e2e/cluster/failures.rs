@@ -13,9 +13,8 @@ use tonic::transport::server::TcpIncoming;
 use tonic::{Code, Request, Status};
 
 use super::faults::{FAULTY, Gate};
-use super::harness::{
-    Build, Cluster, Process, Ran, command, corpus, eventually, files_in, free_address,
-};
+use crate::harness::cluster::{Build, Cluster, command};
+use crate::harness::{Process, Ran, corpus, eventually, files_in, free_address, repository};
 
 /// How many segments, published or not, are in deep storage.
 fn stored_segments(cluster: &Cluster) -> usize {
@@ -32,7 +31,7 @@ fn a_write_task_that_is_retried_leaves_each_row_once() {
     for _ in 0..2 {
         cluster.add_executor(Build::Custom, &["-o", "plugin.failure=once"]);
     }
-    cluster.write_hourly(&FAULTY).ok();
+    cluster.write_hourly(&FAULTY).succeeded();
 
     let failures = cluster
         .executors
@@ -74,8 +73,7 @@ fn a_failing_task_fails_the_job_in_its_own_words() {
         cluster.add_executor(Build::Custom, &["-o", failure]);
         let ran = cluster.write_hourly(&FAULTY);
 
-        let message = ran.stderr();
-        ran.fails(1, &["executor 127.0.0.1:", words]);
+        let message = ran.failed(1, &["executor 127.0.0.1:", words]).stderr;
         assert_eq!(message.lines().count(), 1, "{message}");
         assert!(!message.contains("DataFusion"), "{message}");
         assert!(cluster.executors[0].lines("task failed").len() >= least_attempts);
@@ -106,33 +104,35 @@ fn a_bad_row_and_a_wrong_call_fail_as_they_do_in_process() {
 
     cluster
         .run(&["write", "bad.csv", "--table", "t"])
-        .fails(1, &["bad.csv", "line 3", "soon"]);
+        .failed(1, &["bad.csv", "line 3", "soon"]);
     cluster
         .run(&["sql", "SELECT nn FROM 'bad.csv'"])
-        .fails(2, &["nn"]);
+        .failed(2, &["nn"]);
     cluster.assert_nothing_is_published();
 }
 
 #[test]
 fn an_unreachable_coordinator_is_named() {
     let folder = tempfile::tempdir().unwrap();
-    let input = corpus("inputs/one-row.jsonl.gz");
+    let input = repository("tests/corpus/inputs/one-row.jsonl.gz");
     let write = |url: &str| {
         let args = ["write", &input, "--table", "t", "--coordinator", url];
-        Ran(command(Build::Stock, &args)
-            .current_dir(&folder)
-            .output()
-            .unwrap())
+        Ran::from(
+            command(Build::Stock, &args)
+                .current_dir(&folder)
+                .output()
+                .unwrap(),
+        )
     };
     let nobody = free_address();
-    write(&nobody).fails(1, &["cannot reach a coordinator", &nobody, "refused"]);
+    write(&nobody).failed(1, &["cannot reach a coordinator", &nobody, "refused"]);
 
     let stranger = TcpListener::bind("127.0.0.1:0").unwrap();
     let address = stranger.local_addr().unwrap().to_string();
     std::thread::spawn(move || stranger.incoming().for_each(drop));
-    write(&address).fails(1, &["cannot reach a coordinator", &address]);
+    write(&address).failed(1, &["cannot reach a coordinator", &address]);
 
-    write("ftp://127.0.0.1").fails(2, &["http://HOST:PORT"]);
+    write("ftp://127.0.0.1").failed(2, &["http://HOST:PORT"]);
     assert_eq!(files_in(folder.path()), Vec::<std::path::PathBuf>::new());
 }
 
@@ -147,7 +147,7 @@ async fn another_version_is_refused_with_both_versions() {
     }
     let cluster = Cluster::of_two();
     let write = ovate_proto::Write {
-        inputs: vec![corpus("inputs/one-row.jsonl.gz")],
+        inputs: vec![repository("tests/corpus/inputs/one-row.jsonl.gz")],
         table: Some("t".into()),
         ..Default::default()
     };
@@ -169,7 +169,7 @@ async fn another_version_is_refused_with_both_versions() {
         .unwrap_err();
     assert_eq!(refusal.code(), Code::FailedPrecondition);
     assert!(refusal.message().contains("99.0.0") && refusal.message().contains(VERSION));
-    assert_eq!(cluster.run(&["jobs", "--format", "jsonl"]).ok(), "");
+    assert_eq!(cluster.run(&["jobs", "--format", "jsonl"]).printed(), "");
     cluster.assert_nothing_is_published();
 
     // An older release or another patch will do for a client, but not for an executor.
@@ -203,7 +203,7 @@ async fn the_command_line_shows_a_refusal_of_its_version() {
     tokio::spawn(newer.serve_with_incoming(incoming));
 
     let ran = command(Build::Stock, &["sql", "SELECT 1", "--coordinator", &url]).output();
-    Ran(ran.unwrap()).fails(1, &["error: use Ovate 99.0.0"]);
+    Ran::from(ran.unwrap()).failed(1, &["error: use Ovate 99.0.0"]);
 }
 
 /// `/proc/self/cwd` is one path that leads each process to a folder of its own.
@@ -212,11 +212,7 @@ async fn the_command_line_shows_a_refusal_of_its_version() {
 fn a_path_that_executors_cannot_see_is_named() {
     let cluster = Cluster::of_two();
     fs::write(cluster.path("in.csv"), "ts,n\n2024-01-01,1\n").unwrap();
-    fs::copy(
-        corpus("segments/plain-lz4/index.zip"),
-        cluster.path("index.zip"),
-    )
-    .unwrap();
+    fs::copy(corpus("plain-lz4", "index.zip"), cluster.path("index.zip")).unwrap();
 
     for (args, path) in [
         (
@@ -245,7 +241,7 @@ fn a_path_that_executors_cannot_see_is_named() {
     ] {
         cluster
             .run(args)
-            .fails(1, &["executor 127.0.0.1:", path, "cannot see"]);
+            .failed(1, &["executor 127.0.0.1:", path, "cannot see"]);
     }
     cluster.assert_nothing_is_published();
 }
@@ -258,18 +254,18 @@ fn a_process_that_cannot_serve_says_why() {
     let second = ["coordinator", "--listen", taken, "--warehouse", "other"];
     cluster
         .run_in_process(&second)
-        .fails(1, &["cannot listen on", taken]);
+        .failed(1, &["cannot listen on", taken]);
     let second = ["coordinator", "--listen", "127.0.0.1:0"];
     cluster
         .run_in_process(&second)
-        .fails(1, &["another coordinator", "--warehouse"]);
+        .failed(1, &["another coordinator", "--warehouse"]);
     cluster
         .run(&["executor", "--listen", taken])
-        .fails(1, &["cannot listen on", taken]);
+        .failed(1, &["cannot listen on", taken]);
     if cfg!(target_os = "linux") {
         let elsewhere = ["executor", "--advertise", "127.0.0.2"];
         cluster
             .run(&elsewhere)
-            .fails(1, &["cannot reach this executor", "--advertise"]);
+            .failed(1, &["cannot reach this executor", "--advertise"]);
     }
 }

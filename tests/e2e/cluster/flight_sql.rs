@@ -11,7 +11,7 @@ use arrow_flight::{FlightInfo, Ticket};
 use futures::TryStreamExt;
 use tonic::transport::{Channel, Endpoint};
 
-use super::harness::{Build, Cluster};
+use crate::harness::cluster::{Build, Cluster};
 
 type Client = FlightSqlServiceClient<Channel>;
 
@@ -33,7 +33,7 @@ async fn fetch(client: &mut Client, info: FlightInfo) -> RecordBatch {
 #[tokio::test]
 async fn a_statement_is_a_job_once_it_is_fetched() {
     let cluster = Cluster::of_two();
-    cluster.write_hourly(&[]).ok();
+    cluster.write_hourly(&[]).succeeded();
     let jobs = || cluster.run(&["jobs", "--format", "jsonl"]).rows().len();
     let mut client = connect(&cluster).await;
 

@@ -8,9 +8,8 @@ use futures::TryStreamExt;
 use ovate_client::{Client, ErrorKind, Event, Job, JobState, Mode, Read, Sql, Write};
 
 use super::faults::{FAULTY, Gate};
-use super::harness::{
-    Build, Cluster, ENDLESS_QUERY, Process, THREE_ROWS, corpus, eventually, files_in,
-};
+use crate::harness::cluster::{Build, Cluster, ENDLESS_QUERY, THREE_ROWS};
+use crate::harness::{Process, eventually, files_in, repository};
 
 #[test]
 fn a_job_file_runs_attached_or_detached_and_once_for_each_id() {
@@ -35,12 +34,12 @@ fn a_job_file_runs_attached_or_detached_and_once_for_each_id() {
     );
 
     let detach = ["submit", "append.toml", "--detach", "--job-id", "nightly"];
-    assert_eq!(cluster.run(&detach).ok(), "nightly\n");
-    assert_eq!(cluster.run(&detach).ok(), "nightly\n");
-    cluster.run(&["jobs", "watch", "nightly"]).ok();
+    assert_eq!(cluster.run(&detach).printed(), "nightly\n");
+    assert_eq!(cluster.run(&detach).printed(), "nightly\n");
+    cluster.run(&["jobs", "watch", "nightly"]).succeeded();
     let again = cluster.run(&["submit", "append.toml", "--job-id", "nightly"]);
-    assert!(again.stderr().contains("not run again"));
-    again.ok();
+    assert!(again.stderr.contains("not run again"));
+    again.succeeded();
 
     let listed = cluster.run(&["jobs", "list", "--format", "jsonl"]).rows();
     let steps: Vec<_> = listed.iter().map(|job| &job["steps"]).collect();
@@ -50,22 +49,22 @@ fn a_job_file_runs_attached_or_detached_and_once_for_each_id() {
 
     cluster
         .run(&["submit", "both.toml", "--job-id", "nightly"])
-        .fails(2, &["other steps"]);
+        .failed(2, &["other steps"]);
     cluster
         .run(&["submit", "both.toml", "--job-id", "../up"])
-        .fails(2, &["letters, digits"]);
+        .failed(2, &["letters, digits"]);
     cluster
         .run(&["submit", "file.toml", "--detach"])
-        .fails(2, &["step 1", "folder"]);
+        .failed(2, &["step 1", "folder"]);
     cluster
         .run(&["jobs", "cancel", "nightly"])
-        .fails(1, &["already succeeded"]);
+        .failed(1, &["already succeeded"]);
     cluster
         .run(&["jobs", "status", "never"])
-        .fails(1, &["no job `never`"]);
+        .failed(1, &["no job `never`"]);
     cluster
         .run_in_process(&["submit", "append.toml", "--detach"])
-        .fails(2, &["--coordinator"]);
+        .failed(2, &["--coordinator"]);
 }
 
 #[test]
@@ -80,13 +79,13 @@ fn records_survive_a_crash_and_hold_no_secret() {
         &["-o", "s3.accessKey=me", "-o", "s3.secretKey=hunter2"],
     ]
     .concat();
-    cluster.run(&append).ok();
+    cluster.run(&append).succeeded();
     let endless = format!("[[step]]\ncommand = 'sql'\nquery = '{ENDLESS_QUERY}'");
     fs::write(cluster.path("endless.toml"), endless).unwrap();
     let submit = ["submit", "endless.toml", "--detach", "--job-id", "cut"];
     cluster
         .run(&[&submit[..], &["-o", "s3.secretKey=hunter2"]].concat())
-        .ok();
+        .succeeded();
     let was_planned = || (cluster.coordinator.lines("plan submitted").len() == 2).then_some(());
     eventually("the query to start", was_planned);
     let first_log = cluster.coordinator.log();
@@ -95,9 +94,9 @@ fn records_survive_a_crash_and_hold_no_secret() {
     assert_eq!(cluster.status("done")["state"], "succeeded");
     cluster
         .run(&["jobs", "watch", "cut"])
-        .fails(1, &["secret", "submit it again"]);
+        .failed(1, &["secret", "submit it again"]);
     assert_eq!(cluster.status("cut")["state"], "failed");
-    cluster.run(&append).ok();
+    cluster.run(&append).succeeded();
     assert_eq!(cluster.count(), 3);
 
     let files = files_in(&cluster.path("ovate-warehouse"));
@@ -127,7 +126,7 @@ fn ctrl_c_cancels_a_write_and_a_task_that_outlives_it_publishes_nothing() {
     gate.open();
     cluster.executors[0].wait_for("task stopped");
     cluster.assert_nothing_is_published();
-    cluster.write_hourly(&[]).ok();
+    cluster.write_hourly(&[]).succeeded();
     cluster.assert_holds_druids_rows();
 }
 
@@ -151,12 +150,14 @@ fn a_job_stops_on_the_executor_when_it_is_cancelled_or_its_client_dies() {
             Process::start(&mut cluster.client(&["sql", ENDLESS_QUERY, "--job-id", id]));
         wait_for("task started", id);
         match id {
-            "cancelled" => drop(cluster.run(&["jobs", "cancel", id]).ok()),
+            "cancelled" => drop(cluster.run(&["jobs", "cancel", id]).printed()),
             _ => client.kill(),
         }
         wait_for("task stopped", id);
         assert!(!client.exit().success());
-        cluster.run(&["jobs", "watch", id]).fails(1, &["cancelled"]);
+        cluster
+            .run(&["jobs", "watch", id])
+            .failed(1, &["cancelled"]);
     }
 }
 
@@ -175,7 +176,7 @@ fn a_reader_that_stalls_holds_the_job_back_and_can_still_be_cancelled() {
     rows.read_exact(&mut [0; 1024]).unwrap();
 
     assert_eq!(cluster.status("slow")["state"], "running");
-    cluster.run(&["jobs", "cancel", "slow"]).ok();
+    cluster.run(&["jobs", "cancel", "slow"]).succeeded();
     std::io::copy(&mut rows, &mut std::io::sink()).unwrap();
     assert_eq!(client.wait().unwrap().code(), Some(1));
 }
@@ -184,7 +185,7 @@ fn a_reader_that_stalls_holds_the_job_back_and_can_still_be_cancelled() {
 async fn the_rust_client_writes_reads_and_follows_jobs() {
     let cluster = Cluster::of_two();
     let client = Client::connect(&cluster.url).await.unwrap();
-    let write = Write::files("t", [corpus("inputs/plain.jsonl.gz")])
+    let write = Write::files("t", [repository("tests/corpus/inputs/plain.jsonl.gz")])
         .option("writer.timestampFormat", "millis");
 
     let job = Job::from(write.clone().mode(Mode::Append));

@@ -2,10 +2,10 @@
 
 use std::fs;
 
+use crate::harness::cluster::{Build, Cluster, ENDLESS_QUERY, THREE_ROWS};
+use crate::harness::{Process, eventually};
 use futures::future::try_join_all;
 use ovate_client::{Client, ErrorKind, Job, Mode, Sql, Write};
-
-use super::harness::{Build, Cluster, ENDLESS_QUERY, Process, THREE_ROWS, eventually};
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 1)]
 async fn fifty_jobs_at_once_all_finish() {
@@ -51,7 +51,7 @@ async fn jobs_wait_their_turn_and_a_full_queue_refuses() {
     let refusal = submit("fourth", "SELECT 1").await.unwrap_err();
     assert_eq!(refusal.kind(), ErrorKind::Busy);
     let refused = cluster.run(&["sql", "SELECT 1"]);
-    refused.fails(1, &["queue is full", "--max-queued"]);
+    refused.failed(1, &["queue is full", "--max-queued"]);
 
     client.cancel("second").await.unwrap();
     assert!(client.status("third").await.unwrap().queued);
@@ -66,7 +66,7 @@ fn old_records_go_and_those_of_running_jobs_stay() {
     cluster.add_executor(Build::Stock, &[]);
     let _running = Process::start(&mut cluster.client(&["sql", ENDLESS_QUERY, "--job-id", "long"]));
     cluster.coordinator.wait_for("plan submitted");
-    cluster.run(&["tables", "--job-id", "short"]).ok();
+    cluster.run(&["tables", "--job-id", "short"]).succeeded();
 
     let listed = || cluster.run(&["jobs", "--format", "jsonl"]).rows();
     eventually("the record to go", || (listed().len() == 1).then_some(()));

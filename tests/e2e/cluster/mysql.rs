@@ -2,9 +2,10 @@
 
 use serde_json::json;
 
-use super::harness::{Cluster, Process, eventually};
+use crate::harness::cluster::Cluster;
+use crate::harness::{Process, Relay, eventually};
 use crate::mysql::database::{Database, PASSWORD, numbers_to};
-use crate::mysql::relay::{PLAIN, Relay};
+use crate::mysql::relay::PLAIN;
 
 #[test]
 #[ignore = "needs .ci/databases"]
@@ -21,7 +22,7 @@ fn a_million_rows_go_to_segments_and_back() {
     let cluster = Cluster::of_two();
     cluster
         .run(&["write", &database.url("source"), "--table", "t"])
-        .ok();
+        .succeeded();
     let stored = cluster.run(&[
         "sql",
         "SELECT COUNT(*) AS n, SUM(id) AS ids FROM t",
@@ -34,7 +35,7 @@ fn a_million_rows_go_to_segments_and_back() {
     );
     cluster
         .run(&["read", "--table", "t", "--output", &database.url("back")])
-        .ok();
+        .succeeded();
 
     let equal = database.rows(
         "SELECT COUNT(*), COUNT(DISTINCT b.id), \
@@ -55,7 +56,7 @@ fn a_million_rows_go_to_segments_and_back() {
 #[ignore = "needs .ci/databases"]
 fn a_task_that_is_retried_after_loading_some_rows_adds_none_twice() {
     let database = Database::counting_to(1000);
-    let relay = Relay::to(&database);
+    let relay = Relay::to_mysql();
     relay.lose_reply("\x03COMMIT", 3);
     let cluster = Cluster::of_two();
     let (from, to) = (
@@ -64,7 +65,7 @@ fn a_task_that_is_retried_after_loading_some_rows_adds_none_twice() {
     );
     cluster
         .run(&[&["read", &from, "--output", &to][..], &PLAIN].concat())
-        .ok();
+        .succeeded();
 
     let failures = cluster
         .executors

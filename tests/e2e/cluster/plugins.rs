@@ -11,15 +11,15 @@ use ovate::Side;
 use serde_json::json;
 
 use super::faults::FaultyStorage;
-use super::harness::{Build, Cluster, Ran, files_in, sorted};
+use crate::harness::cluster::{Build, Cluster};
+use crate::harness::{Ran, ascending, files_in};
 
 /// Holds the arguments, as JSON, when this binary is started as a custom build.
 const ARGUMENTS: &str = "CUSTOM_BUILD_ARGUMENTS";
 
 /// The custom build is this very binary, which saves linking DataFusion once more. It is started
 /// on one test, which hands the process over to [`serve_as_custom_build_if_asked`].
-pub(super) fn custom_build(args: &[&str]) -> Command {
-    let mut command = Command::new(std::env::current_exe().unwrap());
+pub(crate) fn custom_build(mut command: Command, args: &[&str]) -> Command {
     command.args([
         "--exact",
         "cluster::plugins::a_job_runs_through_all_four_plugins",
@@ -94,7 +94,7 @@ fn a_job_runs_through_all_four_plugins() {
         &job.archive,
         &job.token,
     ])
-    .ok();
+    .succeeded();
     let stored = files_in(&cluster.path("mount/druid/segments/t"));
     assert_eq!(
         stored
@@ -115,14 +115,14 @@ fn a_job_runs_through_all_four_plugins() {
         .rows();
     assert_eq!(spans, [json!({"span": 11}), json!({"span": 3})]);
     job.run(&query, &[&job.archive, "plugin.archive.token=guess"])
-        .fails(1, &["refused"]);
+        .failed(1, &["refused"]);
 }
 
 #[test]
 fn a_job_is_refused_while_one_executor_lacks_its_plugin() {
     let mut cluster = Cluster::new(Build::Custom);
     cluster.add_executor(Build::Custom, &[]);
-    Job::prepare(&cluster).write(&[Job::METRIC]).ok();
+    Job::prepare(&cluster).write(&[Job::METRIC]).succeeded();
     cluster.add_executor(Build::Stock, &[]);
     let stock = cluster.executors[1].wait_for("joined the cluster");
     let stock = format!("the executor at {}", stock["address"].as_str().unwrap());
@@ -135,20 +135,20 @@ fn a_job_is_refused_while_one_executor_lacks_its_plugin() {
             options,
         )
     };
-    append(&[Job::METRIC]).fails(
+    append(&[Job::METRIC]).failed(
         1,
         &[&stock, "aggregator named `minMax`", "`Ovate::aggregator`"],
     );
-    append(&[&job.token]).fails(
+    append(&[&job.token]).failed(
         1,
         &[&stock, "provider named `file`", "`Ovate::config_provider`"],
     );
-    append(&["writer.deepStorageType=archive"]).fails(
+    append(&["writer.deepStorageType=archive"]).failed(
         1,
         &[&stock, "storage named `archive`", "`Ovate::deep_storage`"],
     );
     job.run(&["read", "--table", "t"], &["reader.finalize=true"])
-        .fails(1, &[&stock, "type named `span`", "`Ovate::complex_type`"]);
+        .failed(1, &[&stock, "type named `span`", "`Ovate::complex_type`"]);
     assert_eq!(
         cluster.coordinator.lines("plan submitted").len(),
         plans_before
@@ -161,11 +161,11 @@ fn a_stock_coordinator_plans_for_an_aggregator_that_only_executors_hold() {
     cluster.add_executor(Build::Custom, &[]);
     let job = Job::prepare(&cluster);
 
-    job.write(&[Job::METRIC]).ok();
+    job.write(&[Job::METRIC]).succeeded();
     let read = job.run(&["read", "--table", "t", "--format", "jsonl"], &[]);
-    assert!(read.stderr().contains("`span`, which is not registered"));
+    assert!(read.stderr.contains("`span`, which is not registered"));
     // -2 and 9, then 1 and 4, in eight bytes each.
-    let spans = sorted(read.rows().into_iter().map(|row| row["span"].to_string()));
+    let spans = ascending(read.rows().into_iter().map(|row| row["span"].to_string()));
     assert_eq!(
         spans,
         [
@@ -174,5 +174,5 @@ fn a_stock_coordinator_plans_for_an_aggregator_that_only_executors_hold() {
         ]
     );
     job.run(&["read", "--table", "t"], &["reader.finalize=true"])
-        .fails(1, &["the coordinator has no complex type named `span`"]);
+        .failed(1, &["the coordinator has no complex type named `span`"]);
 }

@@ -5,11 +5,9 @@ use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 
 use super::faults::{FAULTY, Gate};
-use super::harness::{
-    Build, Cluster, ENDLESS_QUERY, Process, Ran, THREE_ROWS, eventually, files_in, sorted,
-    start_executor,
-};
-use super::relay::{Relay, Towards, catalog_flags, new_base};
+use super::postgres::{POSTGRES, catalog_flags, new_base};
+use crate::harness::cluster::{Build, Cluster, ENDLESS_QUERY, THREE_ROWS, start_executor};
+use crate::harness::{Process, Ran, Relay, Towards, ascending, eventually, files_in};
 
 const APPEND: [&str; 6] = ["write", "in.csv", "--table", "t", "--mode", "append"];
 const APPEND_STEP: &str =
@@ -53,8 +51,8 @@ fn lose_the_executor_while_reading(values: &str) -> (Vec<u64>, Ran) {
     let _successor = start_executor(Build::Stock, &cluster.url, &home, &[]);
 
     let value = |line: String| line.split_once(',').unwrap().0.parse::<u64>().unwrap();
-    let values = sorted(lines.map(|line| value(line.unwrap())));
-    let ended = Ran(client.wait_with_output().unwrap());
+    let values = ascending(lines.map(|line| value(line.unwrap())));
+    let ended = Ran::from(client.wait_with_output().unwrap());
     assert!(orphans.iter().all(|file| !file.exists()));
     (values, ended)
 }
@@ -63,8 +61,8 @@ fn lose_the_executor_while_reading(values: &str) -> (Vec<u64>, Ran) {
 fn a_result_goes_on_from_another_run_when_its_executor_dies() {
     let values = format!("generate_series(1, {ROWS}) GROUP BY value");
     let (values, ended) = lose_the_executor_while_reading(&values);
-    assert!(ended.stderr().contains("was lost"));
-    ended.ok();
+    assert!(ended.stderr.contains("was lost"));
+    ended.succeeded();
     assert!(values.into_iter().eq(1..=ROWS));
 }
 
@@ -76,7 +74,7 @@ fn a_result_is_not_pieced_together_from_runs_that_differ() {
          GROUP BY value)"
     );
     let (_, ended) = lose_the_executor_while_reading(&values);
-    ended.fails(1, &["gave other rows"]);
+    ended.failed(1, &["gave other rows"]);
 }
 
 #[test]
@@ -97,7 +95,7 @@ fn a_restarted_coordinator_goes_on_from_the_step_that_was_running() {
         gate.open();
         cluster.restart_coordinator();
         assert!(client.exit().success());
-        cluster.run(&["jobs", "watch", "three"]).ok();
+        cluster.run(&["jobs", "watch", "three"]).succeeded();
         assert_eq!(cluster.count(), 9);
         assert_eq!(
             client.log().matches("Wrote 3 rows").count(),
@@ -133,7 +131,7 @@ fn the_records_of_the_first_release_open() {
     cluster.restart_coordinator();
     assert_eq!(cluster.status("b")["state"], "succeeded");
     let watch = cluster.run(&["jobs", "watch", "a"]);
-    watch.fails(1, &["ovate segments", "submit it again"]);
+    watch.failed(1, &["ovate segments", "submit it again"]);
 }
 
 /// With one executor, and three rows in `t`.
@@ -143,14 +141,14 @@ fn behind(relay: &Relay) -> Cluster {
     let mut cluster = Cluster::with(Build::Stock, &flags);
     cluster.add_executor(Build::Stock, &[]);
     fs::write(cluster.path("in.csv"), THREE_ROWS).unwrap();
-    cluster.run(&APPEND).ok();
+    cluster.run(&APPEND).succeeded();
     cluster
 }
 
 #[test]
 #[ignore = "needs PostgreSQL from `.ci/databases start`"]
 fn a_write_waits_for_a_catalog_that_is_briefly_down() {
-    let relay = Relay::start();
+    let relay = Relay::to(POSTGRES);
     let cluster = behind(&relay);
     let mut write = None;
     relay.be_down_for(3, || {
@@ -170,7 +168,7 @@ fn a_write_waits_for_a_catalog_that_is_briefly_down() {
 #[test]
 #[ignore = "needs PostgreSQL from `.ci/databases start`"]
 fn an_append_lands_once_whichever_side_of_its_commit_the_coordinator_dies() {
-    let relay = Relay::start();
+    let relay = Relay::to(POSTGRES);
     let mut cluster = behind(&relay);
     for (towards, plans_after, rows) in [(Towards::Server, 1, 6), (Towards::Client, 0, 9)] {
         let mut write = relay.hold(towards, "COMMIT", || {
@@ -192,7 +190,7 @@ fn an_append_lands_once_whichever_side_of_its_commit_the_coordinator_dies() {
 #[test]
 #[ignore = "needs PostgreSQL from `.ci/databases start`"]
 fn a_write_that_had_published_cannot_be_cancelled_after_a_restart() {
-    let relay = Relay::start();
+    let relay = Relay::to(POSTGRES);
     let mut cluster = behind(&relay);
     let mut write = relay.hold(Towards::Client, "COMMIT", || {
         Process::start(cluster.client(&APPEND).args(["--job-id", "late"]))
@@ -203,6 +201,6 @@ fn a_write_that_had_published_cannot_be_cancelled_after_a_restart() {
     cluster.restart_coordinator();
     cluster
         .run(&["jobs", "cancel", "late"])
-        .fails(1, &["succeeded"]);
+        .failed(1, &["succeeded"]);
     assert_eq!(cluster.count(), 6);
 }

@@ -3,9 +3,9 @@
 use std::fs::{self, File};
 use std::process::Command;
 
+use crate::harness::Process;
+use crate::harness::cluster::{Build, Cluster, THREE_ROWS};
 use serde_json::json;
-
-use super::harness::{Build, Cluster, Process, THREE_ROWS};
 
 const APPEND: &str =
     "[[step]]\ncommand = 'write'\ninputs = ['in.csv']\ntable = 't'\nmode = 'append'\n";

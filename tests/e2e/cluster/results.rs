@@ -3,14 +3,14 @@
 use std::collections::BTreeSet;
 use std::fs;
 
+use crate::harness::cluster::Cluster;
+use crate::harness::{ascending, corpus, eventually, files_in};
 use serde_json::json;
-
-use super::harness::{Cluster, corpus, eventually, files_in, sorted};
 
 #[test]
 fn both_executors_build_segments_and_each_row_reads_back_once() {
     let cluster = Cluster::of_two();
-    cluster.write_hourly(&["--job-id", "hourly"]).ok();
+    cluster.write_hourly(&["--job-id", "hourly"]).succeeded();
 
     for executor in &cluster.executors {
         let of_the_job = executor
@@ -25,7 +25,7 @@ fn both_executors_build_segments_and_each_row_reads_back_once() {
     }
     // 24 segments on two slots: a scan that Ballista could not slice would repeat rows.
     cluster.assert_holds_druids_rows();
-    cluster.run(&["verify", "--table", "t"]).ok();
+    cluster.run(&["verify", "--table", "t"]).succeeded();
 
     let no_files_are_left = || {
         files_in(&cluster.path("executor-0"))
@@ -38,7 +38,7 @@ fn both_executors_build_segments_and_each_row_reads_back_once() {
 #[test]
 fn queries_give_what_they_give_in_process() {
     let cluster = Cluster::of_two();
-    cluster.write_hourly(&[]).ok();
+    cluster.write_hourly(&[]).succeeded();
     fs::write(
         cluster.path("names.csv"),
         "few,name\n-7,minus seven\n3,three\n99,unused\n",
@@ -47,16 +47,16 @@ fn queries_give_what_they_give_in_process() {
     let both = |args: &[&str]| {
         let args = [args, &["--format", "jsonl"]].concat();
         let lines = |text: String| text.lines().map(str::to_owned).collect::<Vec<_>>();
-        let in_process = lines(cluster.run_in_process(&args).ok());
+        let in_process = lines(cluster.run_in_process(&args).printed());
         assert!(!in_process.is_empty(), "{args:?}");
-        (lines(cluster.run(&args).ok()), in_process)
+        (lines(cluster.run(&args).printed()), in_process)
     };
 
     let (segment, nested) = (
-        corpus("segments/plain-lz4/index.zip"),
-        corpus("segments/auto-lz4/index.zip"),
+        corpus("plain-lz4", "index.zip"),
+        corpus("auto-lz4", "index.zip"),
     );
-    let sketches = corpus("segments/rollup-sketches/index.zip");
+    let sketches = corpus("rollup-sketches", "index.zip");
     for ordered in [
         &["read", &segment][..],
         &["read", &nested],
@@ -123,7 +123,10 @@ fn queries_give_what_they_give_in_process() {
         ],
     ] {
         let (on_cluster, in_process) = both(unordered);
-        assert!(sorted(on_cluster) == sorted(in_process), "{unordered:?}");
+        assert!(
+            ascending(on_cluster) == ascending(in_process),
+            "{unordered:?}"
+        );
     }
 
     let (limited, _) = both(&["read", "--table", "t", "--limit", "1234"]);
@@ -137,19 +140,22 @@ fn queries_give_what_they_give_in_process() {
         "--format",
         "csv",
     ];
-    assert_eq!(cluster.run(&none).ok(), cluster.run_in_process(&none).ok());
+    assert_eq!(
+        cluster.run(&none).printed(),
+        cluster.run_in_process(&none).printed()
+    );
 }
 
 #[test]
 fn executors_fill_a_folder_and_the_client_writes_one_file() {
     let cluster = Cluster::of_two();
-    cluster.write_hourly(&[]).ok();
+    cluster.write_hourly(&[]).succeeded();
     cluster
         .run(&["read", "--table", "t", "--output", "export/"])
-        .ok();
+        .succeeded();
     cluster
         .run(&["read", "--table", "t", "--output", "one.parquet"])
-        .ok();
+        .succeeded();
 
     assert!(files_in(&cluster.path("export")).len() > 1);
     for source in ["export/", "one.parquet"] {
@@ -164,7 +170,7 @@ fn executors_fill_a_folder_and_the_client_writes_one_file() {
 #[test]
 fn a_reindex_into_range_shards_keeps_every_row() {
     let cluster = Cluster::of_two();
-    let query = format!("SELECT * FROM '{}'", corpus("segments/plain-lz4/index.zip"));
+    let query = format!("SELECT * FROM '{}'", corpus("plain-lz4", "index.zip"));
     let range = [
         "-o",
         "writer.shardSpecType=range",
@@ -180,7 +186,7 @@ fn a_reindex_into_range_shards_keeps_every_row() {
         "-o",
         "writer.targetRowsPerSegment=2000",
     ];
-    cluster.run(&[&write[..], &range].concat()).ok();
+    cluster.run(&[&write[..], &range].concat()).succeeded();
 
     assert!(
         cluster
@@ -189,14 +195,14 @@ fn a_reindex_into_range_shards_keeps_every_row() {
             .len()
             > 2
     );
-    cluster.run(&["verify", "--table", "r"]).ok();
+    cluster.run(&["verify", "--table", "r"]).succeeded();
     let written = cluster
         .run(&["read", "--table", "r", "--format", "jsonl"])
-        .ok();
+        .succeeded();
     let source = cluster
         .run_in_process(&["sql", &query, "--format", "jsonl"])
-        .ok();
-    assert!(sorted(written.lines()) == sorted(source.lines()));
+        .succeeded();
+    assert!(ascending(written.lines()) == ascending(source.lines()));
 }
 
 #[test]
@@ -216,12 +222,12 @@ fn an_hour_too_large_for_one_segment_becomes_one_complete_set() {
     ] {
         cluster
             .run(&["write", "a.csv", "b.csv", "--table", table, "-o", sizing])
-            .ok();
+            .succeeded();
 
         let segments = cluster
             .run(&["segments", "--table", table, "--format", "jsonl"])
             .rows();
-        let numbers = sorted(segments.iter().map(|it| it["partition"].as_u64().unwrap()));
+        let numbers = ascending(segments.iter().map(|it| it["partition"].as_u64().unwrap()));
         assert_eq!(numbers, [0, 1, 2, 3, 4, 5], "{table}");
         assert!(
             segments

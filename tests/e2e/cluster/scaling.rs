@@ -1,7 +1,8 @@
 //! Executors come and go.
 
 use super::faults::{FAULTY, Gate};
-use super::harness::{Build, Cluster, Process, eventually, files_in, free_address, start_executor};
+use crate::harness::cluster::{Build, Cluster, start_executor};
+use crate::harness::{Process, eventually, files_in, free_address};
 
 #[test]
 fn an_executor_waits_for_its_coordinator_and_outlasts_its_restart() {
@@ -10,7 +11,7 @@ fn an_executor_waits_for_its_coordinator_and_outlasts_its_restart() {
     executor.wait_for("waiting for the coordinator");
 
     let mut cluster = Cluster::at(&address, Build::Stock);
-    cluster.write_hourly(&[]).ok();
+    cluster.write_hourly(&[]).succeeded();
     cluster.restart_coordinator();
     cluster.assert_holds_druids_rows();
     assert_eq!(executor.lines("joined the cluster").len(), 2);
@@ -79,7 +80,7 @@ fn idle_processes_stop_on_sigterm() {
     let mut cluster = Cluster::of_two();
     cluster.executors[0].signal("TERM");
     assert!(cluster.executors[0].exit().success());
-    cluster.run(&["sql", "SELECT 1"]).ok();
+    cluster.run(&["sql", "SELECT 1"]).succeeded();
 
     cluster.coordinator.signal("TERM");
     assert!(cluster.coordinator.exit().success());

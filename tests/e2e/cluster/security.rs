@@ -2,6 +2,8 @@
 
 use std::fs;
 
+use crate::harness::cluster::{Build, Cluster};
+use crate::harness::repository;
 use arrow_flight::Empty;
 use arrow_flight::flight_service_client::FlightServiceClient;
 use ovate_proto::Announcement;
@@ -11,31 +13,32 @@ use reqwest::StatusCode;
 use tonic::Code;
 use tonic::transport::{Certificate, ClientTlsConfig, Endpoint, Identity};
 
-use super::harness::{Build, Cluster, corpus};
-
 #[test]
 fn a_secured_cluster_shuffles_and_a_client_needs_the_token() {
-    let mut cluster = Cluster::secured(&["-o", &format!("allow.places={}", corpus(""))]);
+    let mut cluster = Cluster::secured(&[
+        "-o",
+        &format!("allow.places={}", repository("tests/corpus/")),
+    ]);
     cluster.add_executor(Build::Stock, &[]);
     cluster.add_executor(Build::Stock, &[]);
-    cluster.write_hourly(&[]).ok();
+    cluster.write_hourly(&[]).succeeded();
     cluster.assert_holds_druids_rows();
 
-    cluster.run_in_process(&["certs", "other"]).ok();
+    cluster.run_in_process(&["certs", "other"]).succeeded();
     let (url, plain) = (&cluster.url, cluster.url.replace("https", "http"));
     let token = fs::read_to_string(cluster.path("tls/token")).unwrap();
     let (right, ca) = (format!("cluster.token={token}"), "cluster.ca=tls/ca.pem");
     let run = |args: &[&str]| cluster.run_in_process(args);
     for command in ["tables", "jobs"] {
         let with = |more: &[&str]| run(&[&[command, "--coordinator", url], more].concat());
-        with(&["-o", ca, "-o", &right]).ok();
-        with(&["-o", ca]).fails(1, &["needs its token"]);
-        with(&["-o", ca, "-o", "cluster.token=guess"]).fails(1, &["not this cluster's"]);
-        with(&["--tls", "other"]).fails(1, &["certificate"]);
+        with(&["-o", ca, "-o", &right]).succeeded();
+        with(&["-o", ca]).failed(1, &["needs its token"]);
+        with(&["-o", ca, "-o", "cluster.token=guess"]).failed(1, &["not this cluster's"]);
+        with(&["--tls", "other"]).failed(1, &["certificate"]);
     }
-    run(&["tables", "--coordinator", &plain]).fails(1, &["https"]);
-    run(&["tables", "--coordinator", &plain, "--tls", "tls"]).fails(2, &["in the clear"]);
-    run(&["executor", "--coordinator", url, "--tls", "other"]).fails(1, &["certificate"]);
+    run(&["tables", "--coordinator", &plain]).failed(1, &["https"]);
+    run(&["tables", "--coordinator", &plain, "--tls", "tls"]).failed(2, &["in the clear"]);
+    run(&["executor", "--coordinator", url, "--tls", "other"]).failed(1, &["certificate"]);
 
     let logs = cluster.executors.iter().chain([&cluster.coordinator]);
     assert!(logs.into_iter().all(|it| !it.log().contains(token.trim())));
@@ -45,7 +48,7 @@ fn a_secured_cluster_shuffles_and_a_client_needs_the_token() {
 async fn only_the_clusters_own_processes_reach_an_executor_or_join() {
     let mut cluster = Cluster::secured(&[]);
     cluster.add_executor(Build::Stock, &[]);
-    cluster.run_in_process(&["certs", "other"]).ok();
+    cluster.run_in_process(&["certs", "other"]).succeeded();
     let joined = cluster.executors[0].wait_for("joined the cluster");
     let read = |name: &str| fs::read_to_string(cluster.path(name)).unwrap();
     let trusting = ClientTlsConfig::new().ca_certificate(Certificate::from_pem(read("tls/ca.pem")));
@@ -140,7 +143,7 @@ async fn on_loopback_a_foreign_host_or_origin_is_refused() {
 fn a_port_beyond_loopback_needs_certificates_which_are_never_replaced() {
     let cluster = Cluster::secured(&[]);
     let run = |args: &[&str]| cluster.run_in_process(args);
-    run(&["coordinator", "--listen", "0.0.0.0:0"]).fails(2, &["--tls", "--insecure"]);
+    run(&["coordinator", "--listen", "0.0.0.0:0"]).failed(2, &["--tls", "--insecure"]);
     let executor = [
         "executor",
         "--listen",
@@ -148,12 +151,12 @@ fn a_port_beyond_loopback_needs_certificates_which_are_never_replaced() {
         "--coordinator",
         &cluster.url,
     ];
-    run(&executor).fails(2, &["--tls", "--insecure"]);
-    run(&["coordinator", "--tls", "nowhere"]).fails(1, &["ca.pem", "ovate certs"]);
+    run(&executor).failed(2, &["--tls", "--insecure"]);
+    run(&["coordinator", "--tls", "nowhere"]).failed(1, &["ca.pem", "ovate certs"]);
 
     let token = fs::read(cluster.path("tls/token")).unwrap();
-    run(&["certs", "tls"]).fails(1, &["exists"]);
-    run(&["certs", "tls", "--if-absent"]).ok();
+    run(&["certs", "tls"]).failed(1, &["exists"]);
+    run(&["certs", "tls", "--if-absent"]).succeeded();
     assert_eq!(fs::read(cluster.path("tls/token")).unwrap(), token);
     #[cfg(unix)]
     for secret in ["tls/token", "tls/coordinator.key", "tls/executor.key"] {

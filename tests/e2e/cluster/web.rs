@@ -1,9 +1,9 @@
 //! The coordinator's HTTP routes. The page itself is tested in a browser, from `tests/python`.
 
+use crate::harness::cluster::{Build, Cluster, ENDLESS_QUERY};
+use crate::harness::{Process, eventually};
 use reqwest::{Method, StatusCode};
 use serde_json::{Value, json};
-
-use super::harness::{Build, Cluster, ENDLESS_QUERY, Process, eventually};
 
 #[tokio::main(flavor = "current_thread")]
 async fn ask(cluster: &Cluster, method: Method, path: &str) -> (StatusCode, String) {
@@ -25,8 +25,8 @@ fn get(cluster: &Cluster, path: &str) -> Value {
 #[test]
 fn the_timeline_agrees_with_the_segments_command() {
     let cluster = Cluster::of_two();
-    cluster.write_hourly(&[]).ok();
-    cluster.write_hourly(&["--mode", "overwrite"]).ok();
+    cluster.write_hourly(&[]).succeeded();
+    cluster.write_hourly(&["--mode", "overwrite"]).succeeded();
     assert_eq!(
         get(&cluster, "/api/datasources")["datasources"],
         json!(["t"])

@@ -9,14 +9,14 @@ use serde_json::json;
 use tokio::net::TcpSocket;
 
 use super::database::{Database, PASSWORD, SERVER};
-use super::relay::{PLAIN, Relay};
-use crate::harness::{Ran, Sandbox};
+use super::relay::PLAIN;
+use crate::harness::{Ran, Relay, Sandbox};
 
 #[test]
 #[ignore = "needs .ci/databases"]
 fn parts_are_spread_over_the_endpoints_that_answer_and_writes_stay_on_the_primary() {
     let (database, sandbox) = (Database::counting_to(50_000), Sandbox::new());
-    let relays = [Relay::to(&database), Relay::to(&database)];
+    let relays = [Relay::to_mysql(), Relay::to_mysql()];
     let closed = TcpSocket::new_v4().unwrap();
     closed.bind("127.0.0.1:0".parse().unwrap()).unwrap();
     let config = format!(
@@ -60,7 +60,7 @@ fn parts_are_spread_over_the_endpoints_that_answer_and_writes_stay_on_the_primar
 #[ignore = "needs .ci/databases"]
 fn a_read_whose_connection_breaks_fails() {
     let (database, sandbox) = (Database::counting_to(50_000), Sandbox::new());
-    let relay = Relay::to(&database);
+    let relay = Relay::to_mysql();
     relay.lose_reply("SELECT `n` FROM", 1);
     let url = database.url_at(&relay.address, "t");
     let ran = sandbox.run(&[&["read", &url][..], &PLAIN].concat());
@@ -148,7 +148,7 @@ fn tls_is_preferred_and_verified_when_asked() {
 #[ignore = "needs .ci/databases"]
 fn one_connection_on_each_side_is_enough_for_a_join_and_its_export() {
     let (database, sandbox) = (Database::counting_to(50_000), Sandbox::new());
-    let relay = Relay::to(&database);
+    let relay = Relay::to_mysql();
     let [from, to] = ["t", "copy"].map(|table| database.url_at(&relay.address, table));
     let query = format!("SELECT a.n FROM '{from}' AS a JOIN '{from}' AS b ON a.n = b.n");
     let limits =
@@ -214,7 +214,7 @@ fn a_pool_keeps_a_connection_as_long_as_its_settings_say() {
         ),
     ];
     for (settings, opened, closes_when_idle) in cases {
-        let relay = Relay::to(&database);
+        let relay = Relay::to_mysql();
         let reads = async {
             let (scan, part, client) = scan(&database, &relay, settings).await;
             for _ in 0..2 {
@@ -239,7 +239,7 @@ fn a_pool_keeps_a_connection_as_long_as_its_settings_say() {
 #[ignore = "needs .ci/databases"]
 fn a_full_pool_gives_up_after_its_wait_and_a_dropped_read_frees_its_place() {
     let database = Database::endless();
-    let relay = Relay::to(&database);
+    let relay = Relay::to_mysql();
     database.runtime.block_on(async {
         let settings = [("MaxOpenConns", "1"), ("MaxWaitMS", "10")];
         let (scan, part, client) = scan(&database, &relay, &settings).await;

@@ -3,8 +3,8 @@
 use serde_json::json;
 
 use super::database::Database;
-use super::relay::{PLAIN, Relay};
-use crate::harness::Sandbox;
+use super::relay::PLAIN;
+use crate::harness::{Relay, Sandbox};
 
 const WORDS: &str = "CREATE TABLE t (s VARCHAR(9) COLLATE latin1_swedish_ci);
                      INSERT INTO t VALUES ('A'), ('a '), ('a'), ('b')";
@@ -13,7 +13,7 @@ const WORDS: &str = "CREATE TABLE t (s VARCHAR(9) COLLATE latin1_swedish_ci);
 #[ignore = "needs .ci/databases"]
 fn text_that_the_server_finds_equal_is_compared_again() {
     let database = Database::with(WORDS);
-    let relay = Relay::to(&database).posing_as_singlestore();
+    let relay = Relay::to_mysql().posing_as_singlestore();
     let url = database.url_at(&relay.address, "t");
     let read = ["read", &url, "--where", "s = 'a'", "--limit", "1"];
     let rows = Sandbox::new().rows(&[&read[..], &PLAIN].concat());
@@ -28,7 +28,7 @@ fn text_that_the_server_finds_equal_is_compared_again() {
 #[ignore = "needs .ci/databases"]
 fn an_aggregator_loads_the_rows_and_the_master_replaces_the_table_in_two_steps() {
     let database = Database::with(WORDS);
-    let [master, child] = [(); 2].map(|()| Relay::to(&database).posing_as_singlestore());
+    let [master, child] = [(); 2].map(|()| Relay::to_mysql().posing_as_singlestore());
     let url = database.url_at(&master.address, "t?loadDataCompression=Skip");
     let endpoints = format!("-osinglestore.dmlEndPoints={}", child.address);
     let write = [

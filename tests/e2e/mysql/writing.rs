@@ -1,8 +1,8 @@
 //! Modes, keys and bad rows. A write that fails leaves the database as it was.
 
 use super::database::Database;
-use super::relay::{PLAIN, Relay};
-use crate::harness::{Ran, Sandbox};
+use super::relay::PLAIN;
+use crate::harness::{Ran, Relay, Sandbox};
 
 const PEOPLE: &str = "
     CREATE TABLE t (id INT PRIMARY KEY, name VARCHAR(5) NOT NULL, visits INT DEFAULT 7);
@@ -240,7 +240,7 @@ fn a_commit_whose_reply_is_lost_is_found_out() {
         ("overwrite", "RENAME TABLE", 1, &["3|C"]),
     ] {
         let database = Database::with(PEOPLE);
-        let relay = Relay::to(&database);
+        let relay = Relay::to_mysql();
         relay.lose_reply(words, nth);
         let url = database.url_at(&relay.address, "t");
         let args = [
@@ -261,7 +261,7 @@ fn a_commit_whose_reply_is_lost_is_found_out() {
 #[ignore = "needs .ci/databases"]
 fn a_statement_loads_at_most_a_batch() {
     let database = Database::with("");
-    let relay = Relay::to(&database);
+    let relay = Relay::to_mysql();
     let url = database.url_at(&relay.address, "t?insertBatchSize=4");
     let args = ["sql", "SELECT * FROM range(10)", "--output", &url];
     Sandbox::new().ok(&[&args[..], &PLAIN].concat());

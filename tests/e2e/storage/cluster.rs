@@ -1,8 +1,7 @@
 //! Credentials on a cluster: where they are resolved, and where they are never seen.
 
-use std::fs::{self, File};
-use std::process::{Child, Command};
-use std::time::Duration;
+use std::fs;
+use std::process::Command;
 
 use serde_json::{Value, json};
 
@@ -10,70 +9,34 @@ use super::secrets::{PLACES, assert_no_secret, planted_options, query_on, quotin
 use super::server::Server;
 use super::stores::SECRET;
 use super::{Deep, Kind};
-use crate::harness::{Ran, Sandbox};
+use crate::harness::{Process, Ran, Sandbox};
 
-/// A coordinator and an executor that log all they can into the sandbox, until this is dropped.
+/// A coordinator and an executor that log all they can, and keep their files in the sandbox.
 struct Pair {
-    processes: Vec<Child>,
+    processes: [Process; 2],
     url: String,
 }
 
 impl Pair {
     fn start(sandbox: &Sandbox, executors_variables: &[(&str, &str)]) -> Self {
-        let mut pair = Self {
-            processes: Vec::new(),
-            url: String::new(),
+        let start = |args: &[&str], variables: &[(&str, &str)]| {
+            let mut command = sandbox.command(args);
+            command.args(["--log-format", "json", "--log-level", "trace"]);
+            command.env("TMPDIR", sandbox.path(""));
+            Process::start(command.envs(variables.iter().copied()))
         };
-        let coordinator = sandbox.command(&["coordinator", "--listen", "127.0.0.1:0"]);
-        let listening = pair.add(sandbox, coordinator, "listening");
-        pair.url = listening["url"].as_str().unwrap().into();
-        let mut executor = sandbox.command(&["executor", "--coordinator", &pair.url]);
-        executor.envs(executors_variables.iter().copied());
-        pair.add(sandbox, executor, "joined the cluster");
-        pair
-    }
-
-    /// Starts a process, and waits for the line of its log that has `message`.
-    fn add(&mut self, sandbox: &Sandbox, mut command: Command, message: &str) -> Value {
-        let log = sandbox.path(&format!("{}.log", self.processes.len()));
-        command
-            .args(["--log-format", "json", "--log-level", "trace"])
-            .env("TMPDIR", sandbox.path(""));
-        let child = command.stderr(File::create(&log).unwrap()).spawn().unwrap();
-        self.processes.push(child);
-        let child = self.processes.last_mut().unwrap();
-        loop {
-            let text = fs::read_to_string(&log).unwrap();
-            let mut lines = text
-                .lines()
-                .filter_map(|it| serde_json::from_str::<Value>(it).ok());
-            if let Some(line) = lines.find(|it| {
-                it["message"]
-                    .as_str()
-                    .is_some_and(|it| it.starts_with(message))
-            }) {
-                return line;
-            }
-            assert!(child.try_wait().unwrap().is_none(), "{text}");
-            std::thread::sleep(Duration::from_millis(20));
-        }
+        let mut coordinator = start(&["coordinator", "--listen", "127.0.0.1:0"], &[]);
+        let listening = coordinator.wait_for("listening");
+        let url = listening["url"].as_str().unwrap().to_owned();
+        let mut executor = start(&["executor", "--coordinator", &url], executors_variables);
+        executor.wait_for("joined the cluster");
+        let processes = [coordinator, executor];
+        Self { processes, url }
     }
 
     fn run(&self, mut client: Command) -> Ran {
-        client
-            .args(["--coordinator", &self.url])
-            .output()
-            .unwrap()
-            .into()
-    }
-}
-
-impl Drop for Pair {
-    fn drop(&mut self) {
-        for process in &mut self.processes {
-            process.kill().unwrap();
-            process.wait().unwrap();
-        }
+        client.args(["--coordinator", &self.url]);
+        client.output().unwrap().into()
     }
 }
 
@@ -110,7 +73,10 @@ fn no_log_or_job_record_holds_a_secret() {
         .succeeded();
     assert_eq!(jobs.json_lines().len(), all.len());
     assert!(sandbox.files_in("ovate-warehouse/jobs").len() >= all.len());
-    drop(pair);
+    for mut process in pair.processes {
+        process.kill();
+        assert_no_secret(process.log().as_bytes());
+    }
     for ran in all.iter().chain([&jobs]) {
         assert_no_secret(&[&ran.stdout, ran.stderr.as_bytes()].concat());
     }

@@ -1,5 +1,6 @@
 //! Deep storage. The tests that are ignored need `.ci/storage-servers start`.
 
+#[cfg(feature = "cluster")]
 mod cluster;
 mod conformance;
 mod credentials;
