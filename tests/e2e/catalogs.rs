@@ -233,9 +233,7 @@ fn assert_totals(found: &Value, expected: &Value) {
 }
 
 async fn wikipedia_has_druids_totals(kind: &str) {
-    let Some(folder) = public_data("wikipedia") else {
-        return;
-    };
+    let folder = public_data("wikipedia");
     let expected: Value =
         serde_json::from_str(&read_text(format!("{folder}/expected.json"))).unwrap();
     let expected = &expected["with_catalog"];
@@ -274,10 +272,9 @@ async fn wikipedia_has_druids_totals(kind: &str) {
 }
 
 #[test]
-fn wikipedia_has_other_totals_from_its_listing_alone() {
-    let Some(folder) = public_data("wikipedia") else {
-        return;
-    };
+#[ignore = "needs OVATE_PUBLIC_DATA"]
+fn public_data_wikipedia_has_other_totals_from_its_listing_alone() {
+    let folder = public_data("wikipedia");
     let expected: Value =
         serde_json::from_str(&read_text(format!("{folder}/expected.json"))).unwrap();
     let sandbox = Sandbox::new();
@@ -396,8 +393,15 @@ fn reading_creates_no_warehouse() {
     assert!(!sandbox.path("ovate-warehouse").exists());
 }
 
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs OVATE_PUBLIC_DATA and `.ci/databases start`"]
+async fn public_data_wikipedia_has_druids_totals_in_sqlite_postgresql_mysql_and_derby() {
+    for kind in ["sqlite", "postgresql", "mysql", "derby"] {
+        wikipedia_has_druids_totals(kind).await;
+    }
+}
+
 async fn conforms(kind: &str) {
-    wikipedia_has_druids_totals(kind).await;
     racing_processes_land_whole(kind).await;
     faults_are_named_without_secrets(kind).await;
 }

@@ -108,10 +108,9 @@ fn inspect_names_each_column_with_its_type_and_cardinality() {
 }
 
 #[test]
-fn the_wikipedia_edits_keep_their_totals() {
-    let Some(file) = public_data("wikipedia/wikiticker-2015-09-12-sampled.json.gz") else {
-        return;
-    };
+#[ignore = "needs OVATE_PUBLIC_DATA"]
+fn public_data_wikipedia_edits_keep_their_totals() {
+    let file = public_data("wikipedia/wikiticker-2015-09-12-sampled.json.gz");
     let edits = json_lines(&read_text(&file));
     let sum = |column: &str| {
         edits
@@ -138,11 +137,10 @@ fn the_wikipedia_edits_keep_their_totals() {
 }
 
 #[test]
-fn the_wikipedia_listing_gives_druids_totals_with_a_warning() {
-    let Some(folder) = public_data("wikipedia/deep-storage/wikipedia") else {
-        return;
-    };
-    let expected = read_text(public_data("wikipedia/expected.json").unwrap());
+#[ignore = "needs OVATE_PUBLIC_DATA"]
+fn public_data_wikipedia_listing_gives_druids_totals_with_a_warning() {
+    let folder = public_data("wikipedia/deep-storage/wikipedia");
+    let expected = read_text(public_data("wikipedia/expected.json"));
     let expected = &serde_json::from_str::<Value>(&expected).unwrap()["from_listing_alone"];
     let query = format!(
         r#"SELECT count(*) AS "rows", sum(added) AS sum_added, sum(delta) AS sum_delta,

@@ -245,9 +245,9 @@ pub(crate) fn corpus(case: &str, file: &str) -> String {
 }
 
 /// A file of the data that is not ours to commit, where `OVATE_PUBLIC_DATA` names its folder.
-pub(crate) fn public_data(relative: &str) -> Option<String> {
-    let folder = std::env::var("OVATE_PUBLIC_DATA").ok()?;
-    Some(format!("{folder}/{relative}"))
+pub(crate) fn public_data(relative: &str) -> String {
+    let folder = std::env::var("OVATE_PUBLIC_DATA").expect("OVATE_PUBLIC_DATA is not set");
+    format!("{folder}/{relative}")
 }
 
 /// Rows in an order of their own, for results that have none.

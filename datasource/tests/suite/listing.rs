@@ -34,7 +34,7 @@ async fn loose_segments_are_all_visible() {
 
 #[tokio::test]
 #[ignore = "needs OVATE_PUBLIC_DATA"]
-async fn the_wikipedia_listing_shows_what_druid_would() {
+async fn public_data_wikipedia_listing_shows_what_druid_would() {
     let public = std::env::var_os("OVATE_PUBLIC_DATA").expect("OVATE_PUBLIC_DATA is not set");
     let folder = Path::new(&public).join("wikipedia");
     let timeline = timeline_of(&folder.join("deep-storage/wikipedia")).await;

@@ -93,8 +93,9 @@ fn check_each(cases: Vec<Case>, check: impl Fn(&Case) + Sync) {
 }
 
 /// Other people's segments, which cannot be committed.
-fn public_data(folder: &str) -> Option<PathBuf> {
-    std::env::var_os("OVATE_PUBLIC_DATA").map(|root| Path::new(&root).join(folder))
+fn public_data(folder: &str) -> PathBuf {
+    let root = std::env::var_os("OVATE_PUBLIC_DATA").expect("OVATE_PUBLIC_DATA is not set");
+    Path::new(&root).join(folder)
 }
 
 fn json_lines(path: &Path) -> Vec<Value> {

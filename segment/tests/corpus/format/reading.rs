@@ -14,21 +14,19 @@ fn the_corpus_reads_as_in_druid() {
 }
 
 #[test]
-fn public_segments_read_as_in_druid() {
-    if let Some(folder) = public_data("segments") {
-        check_each(Case::all_in(&folder), |case| {
-            assert_matches_druid(&case.open(), case)
-        });
-    }
+#[ignore = "needs OVATE_PUBLIC_DATA"]
+fn public_data_segments_read_as_in_druid() {
+    check_each(Case::all_in(&public_data("segments")), |case| {
+        assert_matches_druid(&case.open(), case)
+    });
 }
 
 /// Druid keeps this one as `v8SegmentPersistDir`, but it is what converting format 8 gave: a sound
 /// segment of format 9, and the only one with the oldest layout of compressed lists.
 #[test]
-fn reads_a_segment_that_was_converted_from_format_8() {
-    let Some(folder) = public_data("refused/format-8") else {
-        return;
-    };
+#[ignore = "needs OVATE_PUBLIC_DATA"]
+fn public_data_segment_converted_from_format_8_is_read() {
+    let folder = public_data("refused/format-8");
     let segment = Segment::open(folder).unwrap();
     assert_eq!(segment.format_version(), 9);
     // The bitmaps record the same rows as the lists, independently.

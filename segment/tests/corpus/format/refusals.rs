@@ -16,10 +16,9 @@ fn assert_refused<T>(result: Result<T>, kind: ErrorKind, named: &str) {
 }
 
 #[test]
-fn refuses_the_damaged_public_segment() {
-    let Some(folder) = public_data("refused") else {
-        return;
-    };
+#[ignore = "needs OVATE_PUBLIC_DATA"]
+fn public_data_damaged_segment_is_refused() {
+    let folder = public_data("refused");
     let damaged = Segment::open(folder.join("damaged-column"));
     let rows = damaged.and_then(|segment| read(&segment, &ReadOptions::new(segment.schema())));
     assert_refused(
