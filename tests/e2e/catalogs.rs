@@ -393,7 +393,7 @@ fn reading_creates_no_warehouse() {
     assert!(!sandbox.path("ovate-warehouse").exists());
 }
 
-#[tokio::test(flavor = "multi_thread")]
+#[tokio::test]
 #[ignore = "needs OVATE_PUBLIC_DATA and `.ci/databases start`"]
 async fn public_data_wikipedia_has_druids_totals_in_sqlite_postgresql_mysql_and_derby() {
     for kind in ["sqlite", "postgresql", "mysql", "derby"] {

@@ -5,7 +5,7 @@ use std::io::Read;
 
 use serde_json::json;
 
-use crate::harness::{Sandbox, corpus, read_text, sorted};
+use crate::harness::{Sandbox, corpus, read_text};
 
 const VISITS: &str = "\
 ts,Country,seconds

@@ -3,9 +3,10 @@
 use std::fs;
 use std::net::TcpListener;
 
+use serde_json::json;
+
 use crate::harness::cluster::{Build, Cluster, THREE_ROWS};
 use crate::harness::{corpus, files_in};
-use serde_json::json;
 
 #[test]
 fn every_way_to_a_place_is_held_to_the_list() {

@@ -4,11 +4,12 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
-use crate::harness::cluster::{Build, Cluster};
-use crate::harness::eventually;
 use ovate::plugin::{
     DeepStorage, Error, LoadSpec, Location, Result, SegmentConventions, Store, StoreSettings,
 };
+
+use crate::harness::cluster::{Build, Cluster};
+use crate::harness::eventually;
 
 /// Has a write go through [`FaultyStorage`].
 pub(super) const FAULTY: [&str; 2] = ["-o", "writer.deepStorageType=faulty"];

@@ -2,10 +2,11 @@
 
 use std::fs;
 
-use crate::harness::cluster::{Build, Cluster, ENDLESS_QUERY, THREE_ROWS};
-use crate::harness::{Process, eventually};
 use futures::future::try_join_all;
 use ovate_client::{Client, ErrorKind, Job, Mode, Sql, Write};
+
+use crate::harness::cluster::{Build, Cluster, ENDLESS_QUERY, THREE_ROWS};
+use crate::harness::{Process, eventually};
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 1)]
 async fn fifty_jobs_at_once_all_finish() {

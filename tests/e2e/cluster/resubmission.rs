@@ -3,9 +3,10 @@
 use std::fs::{self, File};
 use std::process::Command;
 
+use serde_json::json;
+
 use crate::harness::Process;
 use crate::harness::cluster::{Build, Cluster, THREE_ROWS};
-use serde_json::json;
 
 const APPEND: &str =
     "[[step]]\ncommand = 'write'\ninputs = ['in.csv']\ntable = 't'\nmode = 'append'\n";

@@ -3,9 +3,10 @@
 use std::collections::BTreeSet;
 use std::fs;
 
+use serde_json::json;
+
 use crate::harness::cluster::Cluster;
 use crate::harness::{ascending, corpus, eventually, files_in};
-use serde_json::json;
 
 #[test]
 fn both_executors_build_segments_and_each_row_reads_back_once() {

@@ -2,8 +2,6 @@
 
 use std::fs;
 
-use crate::harness::cluster::{Build, Cluster};
-use crate::harness::repository;
 use arrow_flight::Empty;
 use arrow_flight::flight_service_client::FlightServiceClient;
 use ovate_proto::Announcement;
@@ -12,6 +10,9 @@ use ovate_proto::members_client::MembersClient;
 use reqwest::StatusCode;
 use tonic::Code;
 use tonic::transport::{Certificate, ClientTlsConfig, Endpoint, Identity};
+
+use crate::harness::cluster::{Build, Cluster};
+use crate::harness::repository;
 
 #[test]
 fn a_secured_cluster_shuffles_and_a_client_needs_the_token() {

@@ -1,9 +1,10 @@
 //! The coordinator's HTTP routes. The page itself is tested in a browser, from `tests/python`.
 
-use crate::harness::cluster::{Build, Cluster, ENDLESS_QUERY};
-use crate::harness::{Process, eventually};
 use reqwest::{Method, StatusCode};
 use serde_json::{Value, json};
+
+use crate::harness::cluster::{Build, Cluster, ENDLESS_QUERY};
+use crate::harness::{Process, eventually};
 
 #[tokio::main(flavor = "current_thread")]
 async fn ask(cluster: &Cluster, method: Method, path: &str) -> (StatusCode, String) {
