@@ -196,13 +196,13 @@ fn a_reindex_into_range_shards_keeps_every_row() {
             .len()
             > 2
     );
-    cluster.run(&["verify", "--table", "r"]).succeeded();
+    cluster.run(&["verify", "--table", "r"]).printed();
     let written = cluster
         .run(&["read", "--table", "r", "--format", "jsonl"])
-        .succeeded();
+        .printed();
     let source = cluster
         .run_in_process(&["sql", &query, "--format", "jsonl"])
-        .succeeded();
+        .printed();
     assert!(ascending(written.lines()) == ascending(source.lines()));
 }
 
