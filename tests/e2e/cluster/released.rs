@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use super::harness::{Build, Cluster};
+use crate::harness::cluster::{Build, Cluster};
 use crate::harness::{json_lines, read_text};
 use crate::released::unpacked;
 

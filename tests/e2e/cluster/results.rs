@@ -196,7 +196,7 @@ fn a_reindex_into_range_shards_keeps_every_row() {
             .len()
             > 2
     );
-    cluster.run(&["verify", "--table", "r"]).printed();
+    cluster.run(&["verify", "--table", "r"]).succeeded();
     let written = cluster
         .run(&["read", "--table", "r", "--format", "jsonl"])
         .printed();

@@ -14,7 +14,7 @@ use ovate::plugin::{
 };
 use ovate::{Ovate, Side};
 
-use super::harness::{Build, Cluster};
+use crate::harness::cluster::{Build, Cluster};
 
 pub(super) fn with_counting_plugins(build: Ovate) -> Ovate {
     let connectors = ovate_datasource::catalog::builtin();
@@ -117,7 +117,7 @@ fn a_coordinator_keeps_its_catalog_connection_between_jobs() {
     let write = [
         "write", "a.csv", "--table", "t", "-o", &uri, "-o", &segments,
     ];
-    cluster.run_in_process(&write).ok();
+    cluster.run_in_process(&write).succeeded();
 
     let counted = "metadata.dbType=counted";
     for _ in 0..3 {
