@@ -26,6 +26,7 @@
 
 mod builder;
 mod cli;
+mod keys;
 pub mod plugin;
 
 pub use builder::{Ovate, Side};

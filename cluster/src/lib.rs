@@ -9,6 +9,7 @@
 mod ballista;
 mod executor;
 mod failure;
+mod keys;
 mod net;
 mod scheduler;
 mod service;

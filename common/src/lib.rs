@@ -6,6 +6,7 @@
 pub mod certs;
 mod error;
 mod event;
+pub mod keys;
 mod mode;
 pub mod options;
 pub mod provider;

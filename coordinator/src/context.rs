@@ -9,7 +9,7 @@ use datafusion::execution::{SendableRecordBatchStream, SessionStateBuilder};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::{SessionConfig, SessionContext};
 use ovate_common::options::Options;
-use ovate_common::{Error, Event, Mode, Result, same_name};
+use ovate_common::{Error, Event, Mode, Result, keys, same_name};
 use ovate_datasource::catalog::Catalog;
 use ovate_datasource::spec::Input;
 use ovate_executor::operators::Operation;
@@ -93,7 +93,7 @@ impl<'a> Context<'a> {
 
     /// The datasource that `--table`, or else the `table` option, names.
     pub(crate) fn table(&self, flag: Option<String>) -> Result<String> {
-        let table = flag.or_else(|| self.options.get("table").map(Into::into));
+        let table = flag.or_else(|| self.options.value(&keys::TABLE).map(Into::into));
         table.ok_or_else(|| Error::usage("name the datasource with `--table`"))
     }
 

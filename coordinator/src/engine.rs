@@ -9,8 +9,8 @@ use ovate_datasource::catalog::CatalogPools;
 use ovate_mysql::Pools;
 use ovate_proto::step::Command;
 use ovate_proto::{Commit, Step};
-use ovate_storage::Storage;
 use ovate_storage::access;
+use ovate_storage::{Storage, keys};
 
 use crate::backend::Backend;
 use crate::context::Context;
@@ -56,9 +56,11 @@ impl Engine {
     /// A step's options over this process's own, if the operator allows them.
     pub(crate) fn options_for(&self, given: &Options) -> Result<Options> {
         let mut options = self.options.clone().overlay(given);
-        if !options.has_section("metadata") && options.get("local.storageDirectory").is_none() {
+        if !options.has_any(&ovate_datasource::keys::metadata::SECTION)
+            && options.get(&keys::LOCAL_STORAGE_DIRECTORY).is_none()
+        {
             let segments = self.warehouse.join("segments");
-            options.set("local.storageDirectory", segments.to_string_lossy())?;
+            options.set(&keys::LOCAL_STORAGE_DIRECTORY, segments.to_string_lossy())?;
         }
         if access::is_restricted(&self.options) {
             access::check_options(given, &self.options)?;

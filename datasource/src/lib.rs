@@ -8,6 +8,7 @@ pub mod broker;
 #[cfg(feature = "clients")]
 pub mod catalog;
 pub mod descriptor;
+pub mod keys;
 pub mod kill_risk;
 pub mod ledger;
 pub mod listing;

@@ -4,4 +4,5 @@
 //! `ovate-client` or `ovate-segment`.
 
 pub mod input;
+pub mod keys;
 pub mod output;

@@ -7,6 +7,7 @@ use ovate_client::arrow::array::{AsArray, RecordBatch};
 use ovate_client::arrow::datatypes::SchemaRef;
 use ovate_common::options::Options;
 use ovate_common::{Error, Result};
+use ovate_formats::keys;
 use ovate_formats::output::{BatchWriter, OutputFile, OutputFormat};
 use ovate_proto as proto;
 use ovate_storage::{Location, Storage};
@@ -155,7 +156,7 @@ impl Destination {
         let encoder = match self.format {
             Some(format) => Encoder::Rows(Box::new(
                 BatchWriter::new(format, schema, bytes, file.is_some())?
-                    .escaping_formulas(self.options.flag("output.escapeFormulas"))
+                    .escaping_formulas(self.options.value(&keys::ESCAPE_FORMULAS))
                     .fitting_terminal(terminal_width().filter(|_| file.is_none())),
             )),
             None => Encoder::Lines(bytes),

@@ -10,28 +10,26 @@ use ovate_common::options::Options;
 use ovate_common::{Error, Result, same_name};
 use serde_json::Value;
 
-use crate::Location;
-
-/// The option that lists the folders and URLs that jobs may reach.
-pub const PLACES: &str = "allow.places";
+use crate::keys::allow::PLACES;
+use crate::{Location, keys};
 
 /// Whether jobs with these options are restricted by the `allow.*` lists.
 pub fn is_restricted(options: &Options) -> bool {
-    options.has_section("allow")
+    options.has_any(&keys::allow::SECTION)
 }
 
 /// Adds `more` to the allowed places, which also turns the restrictions on.
 pub fn allow_places(options: &mut Options, more: impl IntoIterator<Item = String>) -> Result<()> {
-    let places: Value = options.list(PLACES).into_iter().chain(more).collect();
-    options.set(PLACES, places.to_string())
+    let places: Value = options.value(&PLACES).into_iter().chain(more).collect();
+    options.set(&PLACES, places.to_string())
 }
 
 /// Refuses any option of a job that could bypass the access lists, or send the operator's
 /// credentials to another server.
 pub fn check_options(job: &Options, operator: &Options) -> Result<()> {
     let (keys, variables) = (
-        operator.list("allow.options"),
-        operator.list("allow.variables"),
+        operator.value(&keys::allow::OPTIONS),
+        operator.value(&keys::allow::VARIABLES),
     );
     let is_listed = |name: &str| {
         let name = name.to_lowercase();
@@ -44,11 +42,11 @@ pub fn check_options(job: &Options, operator: &Options) -> Result<()> {
     for (name, value) in job.pairs() {
         // A client on the coordinator's machine may send the operator's own values, from the
         // environment.
-        let is_list = name.starts_with("allow.");
+        let is_list = keys::allow::SECTION.contains(name);
         if operator.get(name) == Some(value) || (is_list && operator.list(name) == job.list(name)) {
             continue;
         }
-        if is_list || !(job.is_harmless(name) || is_listed(name)) {
+        if is_list || !(job.job_may_set(name) || is_listed(name)) {
             return Err(Error::usage(format!(
                 "on this cluster a job may not set `{name}`; leave it out, or ask the operator to \
                  add it to `allow.options`"
@@ -62,9 +60,17 @@ pub fn check_options(job: &Options, operator: &Options) -> Result<()> {
             it if same_name(it, "default") || same_name(it, "mapString") => None,
             it if same_name(it, "environment") => variables_in(value)
                 .find(|variable| !variables.contains(variable))
-                .map(|it| (format!("the environment variable {it}"), "allow.variables")),
+                .map(|it| {
+                    (
+                        format!("the environment variable {it}"),
+                        keys::allow::VARIABLES.name(),
+                    )
+                }),
             _ if is_listed(name) => None,
-            other => Some((format!("the config provider `{other}`"), "allow.options")),
+            other => Some((
+                format!("the config provider `{other}`"),
+                keys::allow::OPTIONS.name(),
+            )),
         };
         if let Some((what, list)) = refused {
             return Err(Error::usage(format!(
@@ -98,7 +104,7 @@ impl Places {
                 "`{place}` is not an absolute path or a URL"
             ))),
         };
-        let places: Result<_> = options.list(PLACES).iter().map(parse).collect();
+        let places: Result<_> = options.value(&PLACES).iter().map(parse).collect();
         let places = places.map_err(|error| error.at(format_args!("option `{PLACES}`")))?;
         Ok(is_restricted(options).then_some(Self(places)))
     }
@@ -155,7 +161,7 @@ mod tests {
     use super::*;
 
     fn allows(places: &str, place: &str) -> bool {
-        let options = Options::from_pairs([(PLACES, places)]).unwrap();
+        let options = Options::from_pairs([(PLACES.name(), places)]).unwrap();
         let places = Places::of(&options).unwrap().unwrap();
         let location = Location::parse(place, Path::new("/")).unwrap();
         places.check(&location).is_ok()
@@ -207,64 +213,6 @@ mod tests {
             ("open/new/../../shut", false),
         ] {
             assert_eq!(allows(&path("alias"), &path(place)), allowed, "{place}");
-        }
-    }
-
-    #[test]
-    fn a_job_brings_its_own_keys_and_moves_no_endpoint() {
-        let operator = [
-            ("allow.variables", "TEAM_KEY"),
-            ("allow.options", "plugin.team.*"),
-            ("s3.endpoint.url", "https://s3.example"),
-        ];
-        let operator = Options::from_pairs(operator).unwrap();
-        let from = |name: &str| format!(r#"{{"type":"environment","variables":{{"a":"{name}"}}}}"#);
-        for (key, value, allowed) in [
-            ("writer.segmentGranularity", "hour", true),
-            ("s3.secretKey", "mine", true),
-            ("s3.secretKey", &from("TEAM_KEY"), true),
-            ("s3.endpoint", "https://s3.example", true),
-            ("plugin.team.size", "1", true),
-            ("delta.version", "3", true),
-            ("singlestore.tableKey.primary", "id", true),
-            ("singlestore.password", "mine", true),
-            ("delta.dynamoDb.endpoint", "https://other.example", false),
-            ("delta.logStore", "native", false),
-            ("singlestore.ddlEndpoint", "other.example", false),
-            ("singlestore.dmlEndPoints", "other.example", false),
-            ("singlestore.sslKey", "/a", false),
-            ("singlestore.sslMode", "disable", false),
-            ("s3.secretKey", &from("HOME"), false),
-            ("plugin.team.key", &from("HOME"), false),
-            (
-                "plugin.team.key",
-                &from("HOME").replace("env", "Env"),
-                false,
-            ),
-            ("s3.secretKey", r#"{"type":"vault"}"#, false),
-            ("fs.s3a.endpoint", "https://other.example", false),
-            ("fs.s3a.bucket.b.endpoint", "https://other.example", false),
-            ("s3.anonymous", "true", true),
-            (
-                "fs.viewfs.mounttable.c.link./a.anonymous",
-                "hdfs://other.example",
-                false,
-            ),
-            ("s3.proxy.host", "other.example", false),
-            ("azure.tokenEndpoint", "https://other.example", false),
-            ("hdfs.hadoopConf", "AAAA", false),
-            ("google.credentialsFile", "/a", false),
-            ("metadata.host", "other.example", false),
-            ("broker.host", "other.example", false),
-            ("local.storageDirectory", "/a", false),
-            ("storage.cacheDirectory", "/a", false),
-            ("reader.useSparkConfForDeepStorage", "true", false),
-            ("plugin.other", "1", false),
-            ("allow.places", "/", false),
-        ] {
-            let job = Options::from_pairs([(key, value)]).unwrap();
-            let checked = check_options(&job, &operator);
-            assert_eq!(checked.is_ok(), allowed, "{key}={value}");
         }
     }
 }

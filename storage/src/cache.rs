@@ -13,6 +13,8 @@ use bytes::Bytes;
 use ovate_common::options::Options;
 use tokio::task::spawn_blocking;
 
+use crate::keys;
+
 pub(super) const BLOCK_SIZE: u64 = 1 << 20;
 
 /// The suffix of block files. Eviction deletes no other file, in case the folder has other uses.
@@ -28,8 +30,8 @@ pub(super) struct DiskCache {
 impl DiskCache {
     pub(super) fn from_options(options: &Options) -> Option<Self> {
         Some(Self {
-            folder: options.get("storage.cacheDirectory")?.into(),
-            limit: options.number("storage.cacheSize")?,
+            folder: options.value(&keys::CACHE_DIRECTORY)?.into(),
+            limit: options.value(&keys::CACHE_SIZE),
             held: Mutex::default(),
         })
     }

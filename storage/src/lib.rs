@@ -9,6 +9,7 @@ mod connections;
 mod empty_names;
 mod failure;
 mod hadoop;
+pub mod keys;
 mod layout;
 mod listing;
 mod load_spec;
@@ -231,7 +232,7 @@ impl Storage {
 
     /// Returns the folder for temporary files without creating it, for reads on a read-only system.
     fn temp_path(&self) -> PathBuf {
-        let given = self.0.options.get("storage.tempDirectory");
+        let given = self.0.options.value(&keys::TEMP_DIRECTORY);
         given.map_or_else(std::env::temp_dir, PathBuf::from)
     }
 
@@ -259,8 +260,11 @@ impl Storage {
 
     /// Returns the part size of a transfer in bytes, and the number of concurrent requests.
     fn transfer_limits(&self) -> (usize, usize) {
-        let number = |key| self.0.options.number(key).unwrap_or_default().max(1) as usize;
-        (number("storage.partSize"), number("storage.concurrency"))
+        let options = &self.0.options;
+        (
+            options.value(&keys::PART_SIZE).max(1) as usize,
+            options.value(&keys::CONCURRENCY) as usize,
+        )
     }
 }
 

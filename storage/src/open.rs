@@ -14,7 +14,7 @@ use super::read_ahead::ReadAhead;
 use super::remote::{RemoteFile, RemoteFolder};
 use super::runtime::unblock;
 use super::{Location, Storage, block_on};
-use crate::LoadSpec;
+use crate::{LoadSpec, keys};
 
 /// The one file of a format 10 segment, which stands for its folder.
 pub(super) const CONTAINER_FILE: &str = "druid.segment";
@@ -58,20 +58,20 @@ impl Storage {
     }
 
     fn prefix_map(&self) -> Result<Vec<(Location, Location)>> {
-        const KEY: &str = "storage.prefixMap";
+        let key = &keys::PREFIX_MAP;
         let options = &self.0.options;
         let pairs: Vec<(String, String)> =
-            if options.get(KEY).is_some_and(|text| text.starts_with('{')) {
-                options.map(KEY)?.into_iter().collect()
+            if options.get(key).is_some_and(|text| text.starts_with('{')) {
+                options.map(key)?.into_iter().collect()
             } else {
                 let split = |pair: &String| {
                     pair.split_once('=')
                         .map(|(old, new)| (old.to_owned(), new.to_owned()))
                 };
-                let pairs: Option<_> = options.list(KEY).iter().map(split).collect();
+                let pairs: Option<_> = options.value(key).iter().map(split).collect();
                 pairs.ok_or_else(|| {
                     Error::usage(format!(
-                        "option `{KEY}` must be pairs such as `s3://old/base=/mnt/copy`"
+                        "option `{key}` must be pairs such as `s3://old/base=/mnt/copy`"
                     ))
                 })?
             };

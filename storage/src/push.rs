@@ -12,7 +12,7 @@ use super::layout::archive_stem;
 use super::listing::is_marker;
 use super::runtime::unblock;
 use super::{Location, SegmentConventions, SegmentPlace, Storage, StoredFile, block_on};
-use crate::LoadSpec;
+use crate::{LoadSpec, keys};
 
 /// The folder for segments that are being built. Druid uses the same name, so its tools skip it.
 pub(super) const STAGING_FOLDER: &str = "intermediate_pushes";
@@ -117,7 +117,7 @@ impl Storage {
     fn destination(&self) -> Result<&dyn SegmentConventions> {
         self.0
             .storages
-            .for_writing(self.0.options.require("writer.deepStorageType")?)
+            .for_writing(self.0.options.require(&keys::DEEP_STORAGE_TYPE)?)
     }
 
     fn push_local(&self, folder: &Path, target: &Path, root: &Path, zip: bool) -> Result<()> {

@@ -9,6 +9,7 @@ use ovate_common::provider::ConfigProviders;
 use ovate_common::{Error, Result};
 
 use super::hadoop;
+use crate::keys;
 
 const MAX_BACKOFF: Duration = Duration::from_secs(5);
 
@@ -35,10 +36,10 @@ impl StoreSettings {
             hadoop: BTreeMap::new(),
         };
         let mut hadoop = BTreeMap::new();
-        if options.flag("reader.useSparkConfForDeepStorage") {
+        if options.value(&keys::USE_SPARK_CONF) {
             hadoop.extend(hadoop::installed_settings()?);
         }
-        if let Some(encoded) = given.secret("hdfs.hadoopConf")? {
+        if let Some(encoded) = given.secret(&keys::hdfs::HADOOP_CONF)? {
             hadoop.extend(hadoop::decode_configuration(&encoded)?);
         }
         let options = hadoop::storage_options(&hadoop).overlay(options);
@@ -69,7 +70,7 @@ impl StoreSettings {
 
     /// Whether credentials may be looked for outside the options.
     pub fn discovers(&self) -> bool {
-        self.options.flag("storage.discoverCredentials")
+        self.options.value(&keys::DISCOVER_CREDENTIALS)
     }
 
     /// The first of these environment variables that is set, unless discovery is off.
@@ -101,10 +102,7 @@ impl StoreSettings {
                 base: 3.0,
                 ..BackoffConfig::default()
             },
-            max_retries: self
-                .options
-                .number("storage.maxRetries")
-                .unwrap_or_default() as usize,
+            max_retries: self.options.value(&keys::MAX_RETRIES) as usize,
             retry_timeout: RETRY_WINDOW,
         }
     }
@@ -112,13 +110,9 @@ impl StoreSettings {
     /// Returns the HTTP client's options. Plain HTTP is allowed, since only a user's endpoint has
     /// it.
     pub(super) fn client(&self) -> ClientOptions {
-        let seconds = self
-            .options
-            .number("storage.timeoutSeconds")
-            .unwrap_or_default();
         ClientOptions::new()
             .with_allow_http(true)
-            .with_timeout(Duration::from_secs(seconds))
+            .with_timeout(self.options.value(&keys::TIMEOUT))
     }
 }
 

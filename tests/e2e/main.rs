@@ -26,6 +26,7 @@ mod modes;
 mod mysql;
 #[cfg(feature = "cluster")]
 mod on_cluster;
+mod options;
 mod partitioning;
 mod programs;
 mod pushdown;

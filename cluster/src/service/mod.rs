@@ -37,6 +37,7 @@ use self::front::Front;
 use self::grpc::{JobService, admit_client, admit_executor};
 use self::guard::Guard;
 use self::jobs::Jobs;
+use crate::keys;
 use crate::net::{listen, url_host};
 use crate::scheduler::Cluster;
 use crate::threads::WorkThreads;
@@ -150,7 +151,10 @@ impl CoordinatorConfig {
             self.listen.ip(),
             self.security.as_ref().map_or("http", |_| "https"),
         );
-        if self.advertise.is_none() && ip.is_unspecified() && self.options.has_section("etcd") {
+        if self.advertise.is_none()
+            && ip.is_unspecified()
+            && self.options.has_any(&keys::etcd::SECTION)
+        {
             return Err(Error::usage(
                 "the other coordinators must know where this one is; give --advertise HOST",
             ));

@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use super::{Options, keys, lookup};
+use super::{Options, lookup, section};
 use crate::{Error, Result, text};
 
-/// Properties that do not become an option by losing `druid.`.
+/// Druid's properties, without `druid.`, whose options have another name.
 const RENAMED: &[(&str, &str)] = &[
     ("metadata.storage.type", "metadata.dbType"),
     (
@@ -52,10 +52,15 @@ const RENAMED: &[(&str, &str)] = &[
     ),
 ];
 
-/// Sections in which Druid's names are ours.
-const SHARED_SECTIONS: &[&str] = &["s3.", "google.", "azure."];
+/// Prefixes under which a property, without `druid.`, has the same name as its option.
+const SHARED_PREFIXES: &[&str] = &["s3.", "google.", "azure."];
 
 const POOL_PREFIX: &str = "druid.metadata.storage.connector.dbcp.";
+
+/// The options that [`RENAMED`] names. Other crates declare them, so a test checks that they exist.
+pub(super) fn renamed_options() -> impl Iterator<Item = &'static str> {
+    RENAMED.iter().map(|(_, option)| *option)
+}
 
 pub(super) fn is_property(name: &str) -> bool {
     name.starts_with("druid.")
@@ -99,13 +104,13 @@ pub(super) fn options(pairs: &[(String, String)], folder: &Path) -> Result<Optio
     Ok(options.relative_to(&druid_home(folder)))
 }
 
-/// Our own keys may stand among Druid's. Whatever else is there belongs to Druid.
+/// The option that a property sets, if any. A file may mix Ovate's keys with Druid's.
 fn option_for(property: &str) -> Option<&str> {
     let Some(name) = property.strip_prefix("druid.") else {
-        let in_our_section = property
+        let has_our_prefix = property
             .split_once('.')
-            .is_some_and(|(section, _)| keys::is_section(section));
-        return (in_our_section || lookup::find(property).is_some()).then_some(property);
+            .is_some_and(|(prefix, _)| section::is_prefix(prefix));
+        return (has_our_prefix || lookup::find(property).is_some()).then_some(property);
     };
     if let Some((_, key)) = RENAMED
         .iter()
@@ -113,11 +118,11 @@ fn option_for(property: &str) -> Option<&str> {
     {
         return Some(key);
     }
-    let is_shared = SHARED_SECTIONS
+    let is_shared = SHARED_PREFIXES
         .iter()
-        .any(|section| name.starts_with(section));
+        .any(|prefix| name.starts_with(prefix));
     lookup::find_plain(name)
-        .filter(|key| is_shared && !key.inert)
+        .filter(|key| is_shared && !key.is_ignored)
         .map(|key| key.name)
 }
 

@@ -3,53 +3,53 @@
 use std::collections::HashMap;
 use std::sync::LazyLock;
 
-use super::key::Key;
-use super::keys;
+use super::declaration::Declaration;
+use super::section::all_declarations;
 use crate::{Error, Result, nearest};
 
-/// Spark hands the settings that carry these prefixes to Hadoop, and to a data source.
+/// Prefixes that Spark strips before it passes a setting to Hadoop or to a data source.
 const SPARK_PREFIXES: [&str; 2] = ["spark.hadoop.", "spark.datasource."];
 
-/// A name this few edits from a real option is a slip, even if a pattern would take it.
-const SLIP_DISTANCE: usize = 2;
+/// A name this few edits from a real option is a typo, even if an ignored pattern matches it.
+const TYPO_DISTANCE: usize = 2;
 
-static BY_FOLDED_NAME: LazyLock<HashMap<String, &'static Key>> = LazyLock::new(|| {
+static BY_FOLDED_NAME: LazyLock<HashMap<String, &'static Declaration>> = LazyLock::new(|| {
     plain_spellings()
-        .map(|(spelling, key)| (fold(spelling), key))
+        .map(|(spelling, declaration)| (fold(spelling), declaration))
         .collect()
 });
 
-/// An option as it is stored.
+/// The result of a lookup.
 pub(super) struct Found {
     /// The declared name, with any `*` filled in.
     pub(super) name: String,
-    pub(super) key: &'static Key,
+    pub(super) declaration: &'static Declaration,
 }
 
-/// The option that `given` spells.
+/// Finds the option that `given` names, by its name, an alias or a pattern.
 pub(super) fn find(given: &str) -> Option<Found> {
     let given = given.trim();
     let given = without_spark_prefix(given);
-    if let Some(key) = find_plain(given) {
+    if let Some(declaration) = find_plain(given) {
         return Some(Found {
-            name: key.name.to_owned(),
-            key,
+            name: declaration.name.to_owned(),
+            declaration,
         });
     }
     // Of the patterns that fit, the longest is the most specific.
-    let (key, middle) = keys::all()
-        .filter_map(|key| Some((key, match_pattern(key.name, given)?)))
-        .max_by_key(|(key, _)| key.name.len())?;
-    let name = key.name.replace('*', middle);
-    (!(key.inert && is_slip(given))).then_some(Found { name, key })
+    let (declaration, middle) = all_declarations()
+        .filter_map(|declaration| Some((declaration, match_pattern(declaration.name, given)?)))
+        .max_by_key(|(declaration, _)| declaration.name.len())?;
+    let name = declaration.name.replace('*', middle);
+    (!(declaration.is_ignored && is_typo(given))).then_some(Found { name, declaration })
 }
 
-/// The option without a `*` that `given` spells.
-pub(super) fn find_plain(given: &str) -> Option<&'static Key> {
+/// Finds the option that `given` names, by its name or an alias. Patterns are not tried.
+pub(super) fn find_plain(given: &str) -> Option<&'static Declaration> {
     BY_FOLDED_NAME.get(&fold(given)).copied()
 }
 
-/// Like [`find`], with an error that suggests the nearest option.
+/// Finds the option that `given` names, or fails with a suggestion of the nearest one.
 pub(super) fn require(given: &str) -> Result<Found> {
     find(given).ok_or_else(|| {
         Error::usage(match suggest(given) {
@@ -59,7 +59,7 @@ pub(super) fn require(given: &str) -> Result<Found> {
     })
 }
 
-/// The option that `given` most likely misspells, or names without its section.
+/// The option that `given` most likely misspells, or names without its prefix.
 pub(super) fn suggest(given: &str) -> Option<&'static str> {
     let given = without_spark_prefix(given);
     let names = || plain_spellings().map(|(spelling, _)| spelling);
@@ -68,7 +68,7 @@ pub(super) fn suggest(given: &str) -> Option<&'static str> {
     let given_leaf = fold(given.rsplit('.').next().unwrap_or(given));
     names()
         .map(|name| (strsim::damerau_levenshtein(&fold(name), &folded), name))
-        .filter(|(distance, _)| *distance <= SLIP_DISTANCE)
+        .filter(|(distance, _)| *distance <= TYPO_DISTANCE)
         .min_by_key(|(distance, _)| *distance)
         .map(|(_, name)| name)
         .or_else(|| names().find(|name| folded.len() > 4 && fold(name).starts_with(&folded)))
@@ -87,19 +87,25 @@ fn without_spark_prefix(given: &str) -> &str {
         .unwrap_or(given)
 }
 
-/// Spark's keys for other stores are as near to those for S3 as a slip is.
-fn is_slip(given: &str) -> bool {
+/// Whether `given` is within [`TYPO_DISTANCE`] of a real option.
+///
+/// Spark's keys do not count: those for other stores differ from S3's by only a letter or two.
+fn is_typo(given: &str) -> bool {
     let folded = fold(given);
     BY_FOLDED_NAME
         .keys()
         .filter(|known| !known.starts_with("spark"))
-        .any(|known| strsim::damerau_levenshtein(known, &folded) <= SLIP_DISTANCE)
+        .any(|known| strsim::damerau_levenshtein(known, &folded) <= TYPO_DISTANCE)
 }
 
-fn plain_spellings() -> impl Iterator<Item = (&'static str, &'static Key)> {
-    keys::all()
-        .filter(|key| !key.name.contains('*'))
-        .flat_map(|key| key.spellings().map(move |spelling| (spelling, key)))
+fn plain_spellings() -> impl Iterator<Item = (&'static str, &'static Declaration)> {
+    all_declarations()
+        .filter(|declaration| !declaration.name.contains('*'))
+        .flat_map(|declaration| {
+            declaration
+                .spellings()
+                .map(move |spelling| (spelling, declaration))
+        })
 }
 
 /// Drops letter case and separators, so that `metadata.dbType`, `metadataDbType` and

@@ -1,23 +1,36 @@
-//! Options: declared once in [`keys`], checked as they are set, and layered by precedence.
+//! Options: typed keys, whose values are validated when set and layered by precedence.
+//!
+//! Each crate declares the options that it reads in its `keys` module, with
+//! [`declare_options!`](crate::declare_options), and reads them with [`Options::value`].
+//! The getters that take a name are for plugins.
 
+mod declaration;
 mod druid;
 mod file;
 mod key;
-mod keys;
 mod lookup;
+mod policy;
 mod reference;
+mod section;
 #[cfg(test)]
 mod tests;
+mod value;
 
 use std::collections::BTreeMap;
 use std::fmt;
 use std::path::Path;
 
+#[doc(hidden)]
+pub use inventory::submit as register;
 use serde_json::Value;
 
-use self::key::{Key, Kind};
+use self::declaration::Syntax;
+pub use self::declaration::{Declaration, Side};
+pub use self::key::Key;
 pub use self::reference::reference_page;
-use crate::{Error, Result, text};
+pub use self::section::{Section, check_declarations};
+pub use self::value::{Limit, List, Millis, Pattern, Seconds, Text, ValueType};
+use crate::{Error, Result, keys, text};
 
 const ENVIRONMENT_PREFIX: &str = "OVATE_";
 
@@ -31,8 +44,14 @@ pub struct Options {
 
 #[derive(Clone)]
 struct Entry {
-    key: &'static Key,
+    declaration: &'static Declaration,
     value: String,
+}
+
+impl Entry {
+    fn holds_secret(&self, name: &str) -> bool {
+        self.declaration.holds_secret(name, &self.value)
+    }
 }
 
 impl Options {
@@ -66,8 +85,8 @@ impl Options {
                 continue;
             };
             // Other `OVATE_` variables, such as the log filter, are not options.
-            let section = name.split('_').next().unwrap_or(name);
-            let is_option = lookup::find_plain(name).is_some() || keys::is_section(section);
+            let prefix = name.split('_').next().unwrap_or(name);
+            let is_option = lookup::find_plain(name).is_some() || section::is_prefix(prefix);
             if is_option && !value.is_empty() {
                 options
                     .set(&name.to_ascii_lowercase().replace('_', "."), &value)
@@ -79,9 +98,9 @@ impl Options {
 
     /// Sets an option, after checking its name and its value.
     pub fn set(&mut self, key: &str, value: impl AsRef<str>) -> Result<()> {
-        let lookup::Found { name, key } = lookup::require(key)?;
-        let value = key.check(value.as_ref())?;
-        self.insert(name, Entry { key, value });
+        let lookup::Found { name, declaration } = lookup::require(key)?;
+        let value = declaration.normalize(value.as_ref())?;
+        self.insert(name, Entry { declaration, value });
         Ok(())
     }
 
@@ -105,25 +124,25 @@ impl Options {
         self
     }
 
-    /// Anchors relative local paths at `folder`: that of the file which gave them.
+    /// Makes relative local paths absolute, starting at `folder`.
     #[must_use]
     pub fn relative_to(mut self, folder: &Path) -> Self {
-        let anchor = |path: &str| {
+        let absolute = |path: &str| {
             let path = folder.join(path);
             std::path::absolute(&path)
                 .unwrap_or(path)
                 .display()
                 .to_string()
         };
-        for (name, Entry { key, value }) in &mut self.entries {
-            if key.kind == Kind::Path && !value.contains(":/") {
-                *value = anchor(value);
-            } else if name == "metadata.connectUri"
+        for Entry { declaration, value } in self.entries.values_mut() {
+            if declaration.syntax == Syntax::Path && !value.contains(":/") {
+                *value = absolute(value);
+            } else if declaration.syntax == Syntax::DatabaseUri
                 && let Some((scheme, path)) = value.split_once("sqlite:")
                 && matches!(scheme, "" | "jdbc:")
                 && !path.starts_with(['/', ':'])
             {
-                *value = format!("{scheme}sqlite:{}", anchor(path));
+                *value = format!("{scheme}sqlite:{}", absolute(path));
             }
         }
         self
@@ -136,7 +155,8 @@ impl Options {
             .map(|(name, entry)| (name.as_str(), entry.value.as_str()))
     }
 
-    /// The options that fit a `pattern` such as `plugin.*`, each by the text of its `*`.
+    /// The options that match a `pattern` such as `plugin.*`: the text in place of the `*`, and
+    /// the value.
     pub fn matching<'a>(&'a self, pattern: &'a str) -> impl Iterator<Item = (&'a str, &'a str)> {
         self.pairs()
             .filter_map(|(name, value)| Some((lookup::match_pattern(pattern, name)?, value)))
@@ -144,10 +164,23 @@ impl Options {
 
     /// Whether any option of a section, such as `metadata`, was given.
     pub fn has_section(&self, section: &str) -> bool {
-        self.entries.keys().any(|name| in_section(name, section))
+        let prefixes = self.entries.keys().filter_map(|name| name.split_once('.'));
+        prefixes.map(|(prefix, _)| prefix).any(|it| it == section)
     }
 
-    /// The value, only if it was given.
+    /// Whether any of the options that `section` declares was given.
+    #[doc(hidden)]
+    pub fn has_any(&self, section: &Section) -> bool {
+        self.entries.keys().any(|name| section.contains(name))
+    }
+
+    /// The value of `key`, or else its default, as the type that the key declares.
+    #[doc(hidden)]
+    pub fn value<T: ValueType>(&self, key: &Key<T>) -> T::Value<'_> {
+        T::read(self.text(key))
+    }
+
+    /// The text of an option, only if it was given. Its default does not count.
     pub fn get(&self, key: &str) -> Option<&str> {
         debug_assert!(
             lookup::find(key).is_some(),
@@ -158,7 +191,7 @@ impl Options {
             .find_map(|(given, value)| given.eq_ignore_ascii_case(name).then_some(value))
     }
 
-    /// The value, or else its default.
+    /// The text of an option, or else its default.
     pub fn text(&self, key: &str) -> Option<&str> {
         self.get(key).or_else(|| {
             let key = lookup::find_plain(key)?;
@@ -168,7 +201,11 @@ impl Options {
         })
     }
 
-    /// The value or its default, with an error if there is neither.
+    /// The text of an option or its default.
+    ///
+    /// # Errors
+    ///
+    /// A usage error that names the option, if the text is missing or empty.
     pub fn require(&self, key: &str) -> Result<&str> {
         self.text(key)
             .filter(|value| !value.is_empty())
@@ -196,14 +233,7 @@ impl Options {
 
     /// A list of names, given as a JSON array or with commas between.
     pub fn list(&self, key: &str) -> Vec<String> {
-        let text = self.text(key).unwrap_or_default();
-        serde_json::from_str(text).unwrap_or_else(|_| {
-            let names = text
-                .split(',')
-                .map(str::trim)
-                .filter(|name| !name.is_empty());
-            names.map(str::to_owned).collect()
-        })
+        List::read(self.text(key))
     }
 
     /// A map of texts, given as a JSON object or as `key=value` lines.
@@ -238,93 +268,20 @@ impl Options {
     /// Whether `defaults=spark` is in force.
     pub fn has_spark_defaults(&self) -> bool {
         self.entries
-            .get("defaults")
+            .get(keys::DEFAULTS.name())
             .is_some_and(|entry| entry.value == "spark")
     }
 
-    /// One line for each given key that has no meaning here.
+    /// A warning for each given option that has no effect.
     pub fn warnings(&self) -> Vec<String> {
         self.entries
             .iter()
-            .filter(|(_, entry)| entry.key.inert)
-            .map(|(name, entry)| format!("option `{name}` has no effect: {}", entry.key.help))
+            .filter(|(_, entry)| entry.declaration.is_ignored)
+            .map(|(name, entry)| {
+                format!("option `{name}` has no effect: {}", entry.declaration.help)
+            })
             .collect()
     }
-
-    /// Whether [`without_secrets`](Self::without_secrets) drops anything that a job needs.
-    pub fn has_secrets(&self) -> bool {
-        self.entries
-            .iter()
-            .any(|(name, entry)| !entry.key.inert && entry.key.holds_secret(name, &entry.value))
-    }
-
-    /// What may be stored or shown. A reference to an environment variable stays.
-    #[must_use]
-    pub fn without_secrets(&self) -> Self {
-        self.filtered(|name, entry| !entry.key.holds_secret(name, &entry.value))
-    }
-
-    /// What executors get: nothing about the metadata database, the broker or etcd.
-    #[must_use]
-    pub fn for_executors(&self) -> Self {
-        let sections = ["metadata", "broker", "etcd", "cluster"];
-        self.filtered(|name, entry| {
-            // The coordinator resolves this one, for just the tasks that connect.
-            name != "singlestore.password"
-                && !entry.key.inert
-                && !sections.iter().any(|it| in_section(name, it))
-        })
-    }
-
-    /// What a step has: not the credentials with which it is sent.
-    #[must_use]
-    pub fn for_a_step(&self) -> Self {
-        self.filtered(|name, _| !in_section(name, "cluster") && !in_section(name, "etcd"))
-    }
-
-    /// Whether a given option only shapes the work, or is the job's own key to a store. One that
-    /// names a file, a server or an identity is not, unless `Storage` checks what it names.
-    pub fn is_harmless(&self, name: &str) -> bool {
-        let Some(Entry { key, .. }) = self.entries.get(name) else {
-            return true;
-        };
-        match name.split('.').next().unwrap_or(name) {
-            _ if key.inert => true,
-            "table" | "defaults" | "input" | "output" | "indexSpec" => true,
-            "writer" => name != "writer.deepStorageType",
-            "reader" => name != "reader.useSparkConfForDeepStorage",
-            "delta" => name != "delta.logStore" && !name.starts_with("delta.dynamoDb."),
-            "singlestore" => !["ddlEndpoint", "dmlEndPoints", "ssl"]
-                .iter()
-                .any(|start| name["singlestore.".len()..].starts_with(start)),
-            "s3" | "google" | "azure" | "oci" | "fs" => {
-                key.kind == Kind::Secret || key.name.ends_with(".anonymous")
-            }
-            _ => false,
-        }
-    }
-
-    /// The config providers that these options call for, each with its option.
-    pub fn providers(&self) -> impl Iterator<Item = (&str, String)> {
-        self.entries
-            .iter()
-            .filter(|(_, entry)| !entry.key.inert)
-            .filter(|(name, entry)| entry.key.kind == Kind::Secret || in_section(name, "plugin"))
-            .filter_map(|(name, entry)| {
-                Some((name.as_str(), crate::provider::provider_name(&entry.value)?))
-            })
-    }
-
-    fn filtered(&self, keep: impl Fn(&str, &Entry) -> bool) -> Self {
-        let mut kept = self.clone();
-        kept.entries.retain(|name, entry| keep(name, entry));
-        kept
-    }
-}
-
-fn in_section(name: &str, section: &str) -> bool {
-    name.split_once('.')
-        .is_some_and(|(first, _)| first == section)
 }
 
 impl PartialEq for Options {
@@ -335,21 +292,18 @@ impl PartialEq for Options {
 
 impl fmt::Debug for Options {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let shown = self.entries.iter().map(|(name, Entry { key, value })| {
-            (
-                name,
-                if key.holds_secret(name, value) {
-                    "(secret)"
-                } else {
-                    value
-                },
-            )
-        });
+        let shown = self
+            .entries
+            .iter()
+            .map(|(name, entry)| match entry.holds_secret(name) {
+                true => (name, "(secret)"),
+                false => (name, entry.value.as_str()),
+            });
         f.debug_map().entries(shown).finish()
     }
 }
 
-/// The serialised form has the secrets: it is for the wire, not for storage.
+/// The serialised form includes secrets, so it may be sent but not stored.
 impl serde::Serialize for Options {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         self.pairs()

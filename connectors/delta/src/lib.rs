@@ -5,6 +5,7 @@
 
 mod condition;
 mod engine;
+pub mod keys;
 mod log_store;
 mod parquet_file;
 mod scan;

@@ -6,6 +6,7 @@
 //! This crate is internal to Ovate and changes without notice.
 
 mod address;
+mod keys;
 mod pool;
 mod read;
 mod server;

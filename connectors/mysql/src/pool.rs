@@ -6,11 +6,12 @@ use std::ops::{Deref, DerefMut};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::Duration;
 
-use ovate_common::options::Options;
+use ovate_common::options::{Key, Limit, Options};
 use ovate_common::{Error, ErrorKind, Result};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{Instant, sleep, timeout};
 
+use crate::keys::pool::{DRIVER, EXECUTOR, PoolKeys};
 use crate::server::{Endpoint, Login, Servers};
 use crate::session::Session;
 
@@ -18,7 +19,7 @@ type PoolMap = HashMap<(Endpoint, Login, Settings), Arc<Pool>>;
 
 /// The pools of one side of a process.
 pub struct Pools {
-    section: &'static str,
+    keys: &'static PoolKeys,
     pools: Arc<Mutex<PoolMap>>,
 }
 
@@ -26,7 +27,7 @@ impl Pools {
     /// Those that `singlestore.driverConnectionPool.*` configures.
     pub fn of_coordinator() -> Self {
         Self {
-            section: "singlestore.driverConnectionPool",
+            keys: &DRIVER,
             pools: Arc::default(),
         }
     }
@@ -34,7 +35,7 @@ impl Pools {
     /// Those that `singlestore.executorConnectionPool.*` configures.
     pub fn of_executor() -> Self {
         Self {
-            section: "singlestore.executorConnectionPool",
+            keys: &EXECUTOR,
             pools: Arc::default(),
         }
     }
@@ -42,7 +43,7 @@ impl Pools {
     /// The pools as a job with these options uses them.
     pub fn client(&self, options: &Options) -> Result<Client> {
         Ok(Client {
-            settings: Settings::new(self.section, options)?,
+            settings: Settings::new(self.keys, options)?,
             pools: Arc::clone(&self.pools),
         })
     }
@@ -51,7 +52,8 @@ impl Pools {
 /// `None` is no limit.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 struct Settings {
-    section: &'static str,
+    /// The option that sets `max_open`, for messages.
+    max_open_key: &'static str,
     max_open: Option<u64>,
     max_idle: Option<u64>,
     idle_time: Option<Duration>,
@@ -61,29 +63,30 @@ struct Settings {
 }
 
 impl Settings {
-    fn new(section: &'static str, options: &Options) -> Result<Self> {
-        if !options.flag(&format!("{section}.Enabled")) {
+    fn new(keys: &PoolKeys, options: &Options) -> Result<Self> {
+        if !options.value(&keys.enabled) {
             return Ok(Self {
                 max_idle: Some(0),
                 ..Self::default()
             });
         }
-        let number = |name| options.number(&format!("{section}.{name}"));
-        let time = |name| number(name).map(Duration::from_millis);
-        let positive_time = |name| time(name).filter(|it| !it.is_zero());
-        if number("MaxOpenConns") == Some(0) {
+        let time = |key: &Key<Limit>| options.value(key).map(Duration::from_millis);
+        let positive_time = |key: &Key<Limit>| time(key).filter(|it| !it.is_zero());
+        let max_open = options.value(&keys.max_open);
+        if max_open == Some(0) {
             return Err(Error::usage(format!(
-                "option `{section}.MaxOpenConns` must be at least 1, or -1 for no limit"
+                "option `{}` must be at least 1, or -1 for no limit",
+                keys.max_open
             )));
         }
         Ok(Self {
-            section,
-            max_open: number("MaxOpenConns"),
-            max_idle: number("MaxIdleConns"),
-            idle_time: positive_time("MinEvictableIdleTimeMs"),
-            eviction_period: positive_time("TimeBetweenEvictionRunsMS"),
-            max_wait: time("MaxWaitMS"),
-            lifetime: positive_time("MaxConnLifetimeMS"),
+            max_open_key: keys.max_open.name(),
+            max_open,
+            max_idle: options.value(&keys.max_idle),
+            idle_time: positive_time(&keys.idle_time),
+            eviction_period: positive_time(&keys.eviction_period),
+            max_wait: time(&keys.max_wait),
+            lifetime: positive_time(&keys.lifetime),
         })
     }
 }
@@ -176,10 +179,10 @@ impl Pool {
         let wait = self.settings.max_wait.unwrap_or(Duration::MAX);
         let Ok(Ok(place)) = timeout(wait, Arc::clone(&self.places).acquire_owned()).await else {
             return Err(Error::transient(format!(
-                "no connection to {} came free in {} ms; raise `{}.MaxOpenConns` or `MaxWaitMS`",
+                "no connection to {} came free in {} ms; raise `{}` or `MaxWaitMS`",
                 self.endpoint,
                 wait.as_millis(),
-                self.settings.section,
+                self.settings.max_open_key,
             )));
         };
         let (session, opened) = loop {

@@ -4,10 +4,12 @@ use std::fmt;
 use std::time::Duration;
 
 use mysql_async::{ClientIdentity, OptsBuilder, SslOpts};
-use ovate_common::options::Options;
+use ovate_common::options::{Key, List, Options};
 use ovate_common::{Error, Result};
 use serde::{Deserialize, Serialize};
 use url::Url;
+
+use crate::keys;
 
 const DEFAULT_PORT: u16 = 3306;
 
@@ -31,7 +33,7 @@ impl Endpoint {
     }
 
     /// The endpoints that the option `key` lists.
-    pub(crate) fn listed(options: &Options, key: &str) -> Result<Vec<Self>> {
+    pub(crate) fn listed(options: &Options, key: &Key<List>) -> Result<Vec<Self>> {
         let parse = |text: &String| {
             let url = Url::parse(&format!("mysql://{text}")).ok();
             let url = url.filter(|_| !text.contains(['@', '/', '?', '#']));
@@ -39,7 +41,7 @@ impl Endpoint {
                 .and_then(Self::of)
                 .ok_or_else(|| Error::usage(format!("option `{key}` takes `host` or `host:port`")))
         };
-        options.list(key).iter().map(parse).collect()
+        options.value(key).iter().map(parse).collect()
     }
 }
 
@@ -100,7 +102,7 @@ impl Tls {
             let text = options.get(key).map(std::fs::read_to_string).transpose();
             text.map_err(|error| Error::usage(format!("`{key}` must name a PEM file: {error}")))
         };
-        let identity = match (read("singlestore.sslCert")?, read("singlestore.sslKey")?) {
+        let identity = match (read(&keys::SSL_CERT)?, read(&keys::SSL_KEY)?) {
             (Some(certificate), Some(key)) => Some((certificate, key)),
             (None, None) => None,
             _ => {
@@ -109,8 +111,8 @@ impl Tls {
                 ));
             }
         };
-        let authorities = read("singlestore.sslRootCert")?;
-        let mode = match options.get("singlestore.sslMode") {
+        let authorities = read(&keys::SSL_ROOT_CERT)?;
+        let mode = match options.value(&keys::SSL_MODE) {
             Some("disable") => TlsMode::Disable,
             Some("require") => TlsMode::Require,
             Some("verify-full") => TlsMode::VerifyFull,

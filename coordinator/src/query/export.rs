@@ -5,6 +5,7 @@ use std::sync::Arc;
 use datafusion::physical_plan::ExecutionPlan;
 use ovate_common::{Error, Mode, Result, Summary};
 use ovate_executor::operators::{Export, ExportedFile, Operation};
+use ovate_formats::keys;
 use ovate_formats::output::{BatchWriter, OutputFile, OutputFormat};
 use ovate_storage::Location;
 use uuid::Uuid;
@@ -42,7 +43,7 @@ pub(super) async fn run(
         prefix: prefix.clone(),
         schema: Arc::clone(&schema),
         format,
-        escape_formulas: context.options.flag("output.escapeFormulas"),
+        escape_formulas: context.options.value(&keys::ESCAPE_FORMULAS),
     });
     let written = context.gather::<ExportedFile>(context.nodes().on(plan, operation));
     let named = async {

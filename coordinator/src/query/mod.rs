@@ -15,6 +15,7 @@ use datafusion::physical_plan::{ExecutionPlan, execute_stream};
 use datafusion::prelude::DataFrame;
 use futures::TryStreamExt;
 use ovate_common::{Error, Event, Result, Summary};
+use ovate_datasource::keys;
 use ovate_executor::{from_datafusion, functions, labelled, no_such_column};
 use ovate_formats::input::looks_like_data_file;
 use ovate_proto::{Export, Read, Sql};
@@ -70,7 +71,10 @@ async fn widening<T, F>(
 where
     F: Future<Output = Result<T>>,
 {
-    let keys = ["reader.startDate", "reader.endDate"];
+    let keys = [
+        keys::reader::START_DATE.name(),
+        keys::reader::END_DATE.name(),
+    ];
     let is_narrowed = has_interval || keys.iter().any(|key| context.options.get(key).is_some());
     let planned = widening::plan_widening(is_narrowed, plan);
     context.job.unless_cancelled(planned).await

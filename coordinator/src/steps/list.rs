@@ -6,6 +6,7 @@ use std::sync::Arc;
 use datafusion::arrow::array::BooleanArray;
 use ovate_common::{Result, Summary};
 use ovate_datasource::descriptor::DataSegment;
+use ovate_datasource::keys;
 use ovate_proto::ListSegments;
 use ovate_segment::time::{Interval, format_instant};
 
@@ -122,7 +123,9 @@ struct Table {
 
 pub(crate) async fn tables(context: &Context<'_>) -> Result<Summary> {
     let catalog = context.catalog().await?;
-    let allow_incomplete = context.options.flag("reader.allowIncompletePartitions");
+    let allow_incomplete = context
+        .options
+        .value(&keys::reader::ALLOW_INCOMPLETE_PARTITIONS);
     let mut tables = Vec::new();
     for name in catalog.tables().await? {
         let timeline = catalog

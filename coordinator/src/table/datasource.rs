@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use ovate_common::{Error, Result};
 use ovate_datasource::descriptor::DataSegment;
+use ovate_datasource::keys;
 use ovate_datasource::listing::descriptors;
 use ovate_datasource::settings::ReadSettings;
 use ovate_datasource::timeline::{Timeline, VisiblePart};
@@ -67,7 +68,12 @@ impl Datasource {
             return Self::listed(context, &folder, settings).await;
         }
         if let Some(segments) = settings.segments.take() {
-            return Self::as_given("reader.segments", Origin::Given, segments, settings);
+            return Self::as_given(
+                keys::reader::SEGMENTS.name(),
+                Origin::Given,
+                segments,
+                settings,
+            );
         }
         let table = context.table(table).map_err(|_| {
             Error::usage("name a segment or a folder, or a datasource with `--table`")

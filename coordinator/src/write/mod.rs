@@ -17,6 +17,7 @@ pub(crate) use commit::went_through;
 use datafusion::arrow::array::StringArray;
 use entry::Entry;
 use ovate_common::{Error, ErrorKind, Mode, Result, Summary};
+use ovate_datasource::keys;
 use ovate_datasource::ledger::State;
 use ovate_datasource::publication::{Outcome, Publication};
 use ovate_proto::Write;
@@ -100,7 +101,7 @@ async fn publish(
         _ => entry.abandon(context).await,
     };
     if let Outcome::Inserted { segments, .. } = &outcome
-        && context.options.get("writer.version").is_some()
+        && context.options.value(&keys::writer::VERSION).is_some()
         && segments.iter().any(|it| it.version != publication.version)
     {
         let warning = "an append takes the version of the time chunks that it joins, so \

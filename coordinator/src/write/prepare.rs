@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use chrono::Utc;
-use ovate_common::{Error, Mode, Result};
+use ovate_common::{Error, Mode, Result, keys};
 use ovate_datasource::publication::{Outcome, Publication};
 use ovate_datasource::settings::WriteSettings;
 use ovate_datasource::spec::IngestionSpec;
@@ -54,7 +54,7 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
         .transpose()?;
     let mut options = context.options.clone();
     if let Some(table) = &write.table {
-        options.set("table", table)?;
+        options.set(&keys::TABLE, table)?;
     }
     let mut inline_rows = None;
     let mut rows = match (&write.query, &spec) {
@@ -94,7 +94,7 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
         limit_to(interval, mode, &mut settings.data_schema)?;
     }
     if let Rows::Files(files) = &mut rows {
-        if let Some(file) = options.get("writer.errorsFile")
+        if let Some(file) = options.value(&ovate_datasource::keys::writer::ERRORS_FILE)
             && files.reads(&context.location(file)?)
         {
             return Err(Error::usage(
@@ -211,7 +211,9 @@ async fn lay_out(context: &Context<'_>, schema: &DataSchema, rows: &Rows) -> Res
 }
 
 async fn check_storage(context: &Context<'_>, zip: bool) -> Result<()> {
-    let kind = context.options.require("writer.deepStorageType")?;
+    let kind = context
+        .options
+        .require(&ovate_storage::keys::DEEP_STORAGE_TYPE)?;
     context.require(Plugin::DeepStorage, kind).await?;
     let mut known_here = context.engine.plugins.storages.names();
     match known_here.any(|name| name.eq_ignore_ascii_case(kind)) {

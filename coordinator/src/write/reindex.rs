@@ -4,6 +4,7 @@ use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::logical_expr::LogicalPlan;
 use ovate_common::Result;
 use ovate_common::options::Options;
+use ovate_datasource::keys;
 use ovate_segment::time::Interval;
 use ovate_segment::{DataSchema, TIME_COLUMN};
 use serde_json::json;
@@ -22,7 +23,7 @@ pub(super) async fn plan(
     if written.is_some()
         && context
             .options
-            .text("writer.timestampColumn")
+            .value(&keys::writer::TIMESTAMP_COLUMN)
             .is_none_or(|it| it == TIME_COLUMN)
     {
         let narrow = plan_sql(context, sql, written, SchemaScope::Interval).await;
@@ -60,9 +61,9 @@ pub(super) fn keep_time(query: &Query, options: &mut Options) -> Result<()> {
         .has_column_with_unqualified_name(TIME_COLUMN);
     if has_time
         && !query.segment_tables.is_empty()
-        && options.text("writer.timestampColumn").is_none()
+        && options.value(&keys::writer::TIMESTAMP_COLUMN).is_none()
     {
-        options.set("writer.timestampColumn", TIME_COLUMN)?;
+        options.set(&keys::writer::TIMESTAMP_COLUMN, TIME_COLUMN)?;
     }
     Ok(())
 }

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 use futures::{StreamExt, TryStreamExt, stream};
 use ovate_common::{Error, ErrorKind, Mode, Result, Summary};
 use ovate_datasource::descriptor::DataSegment;
+use ovate_datasource::keys;
 use ovate_datasource::ledger::{Claim, Ledger, RECORDS_AT_ONCE, Record, State, attempt_of};
 use ovate_datasource::publication::{Outcome, Publication, combine_staged};
 use ovate_datasource::timeline::compare_versions;
@@ -58,7 +59,7 @@ async fn prepare(context: &Context<'_>, publish: Publish) -> Result<(Publication
         .max_by(|a, b| compare_versions(a, b));
     let version = context
         .options
-        .get("writer.version")
+        .value(&keys::writer::VERSION)
         .or(newest)
         .unwrap_or_default()
         .to_owned();

@@ -4,6 +4,7 @@ use std::io::Write;
 
 use ovate_common::{Error, Result};
 use ovate_datasource::descriptor::DataSegment;
+use ovate_datasource::keys;
 use ovate_executor::operators::{BadRow, BuiltSegment, Report};
 use ovate_formats::output::OutputFile;
 use ovate_segment::Layout;
@@ -104,7 +105,7 @@ impl Tally {
         if self.bad.is_empty() {
             return Ok(());
         }
-        let location = match context.options.get("writer.errorsFile") {
+        let location = match context.options.value(&keys::writer::ERRORS_FILE) {
             Some(file) => context.location(file)?,
             None => {
                 Location::from_path(context.engine.warehouse.join(BAD_ROWS).join(default_name))?

@@ -15,6 +15,8 @@ use reqwest::{StatusCode, Url};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
+use crate::keys;
+
 /// A broker or router, as the `broker.*` options describe it.
 pub struct Broker {
     url: Url,
@@ -54,22 +56,22 @@ struct ColumnAnalysis {
 impl Broker {
     /// The broker to ask, if any `broker.*` option is given.
     pub fn from_options(options: &Options, providers: &ConfigProviders) -> Result<Option<Self>> {
-        if !options.has_section("broker") {
+        if !options.has_any(&keys::broker::SECTION) {
             return Ok(None);
         }
-        let number = |key| options.number(key).unwrap_or_default();
+
         let password = options
-            .get("broker.password")
+            .value(&keys::broker::PASSWORD)
             .map(|value| providers.resolve(value, "password"));
         Ok(Some(Self {
             url: query_url(options)?,
-            user: options.get("broker.user").map(str::to_owned),
+            user: options.value(&keys::broker::USER).map(str::to_owned),
             password: password
                 .transpose()
                 .map_err(|error| error.at("option `broker.password`"))?,
-            retries: number("broker.numRetries"),
-            pause: Duration::from_secs(number("broker.retryWaitSeconds")),
-            timeout: Duration::from_millis(number("broker.timeoutMilliseconds")),
+            retries: options.value(&keys::broker::NUM_RETRIES),
+            pause: options.value(&keys::broker::RETRY_WAIT),
+            timeout: options.value(&keys::broker::TIMEOUT),
         }))
     }
 
@@ -154,12 +156,12 @@ impl Broker {
 }
 
 fn query_url(options: &Options) -> Result<Url> {
-    let host = options.require("broker.host")?;
+    let host = options.require(&keys::broker::HOST)?;
     let is_url = host.contains("://");
     let text = if is_url {
         host.to_owned()
     } else {
-        format!("{}://{host}", options.require("broker.protocol")?)
+        format!("{}://{host}", options.require(&keys::broker::PROTOCOL)?)
     };
     let wrong = || {
         Error::usage(
@@ -174,8 +176,8 @@ fn query_url(options: &Options) -> Result<Url> {
         || host
             .rsplit_once(':')
             .is_some_and(|(_, port)| port.parse::<u16>().is_ok());
-    if options.get("broker.port").is_some() || !names_port {
-        url.set_port(options.number("broker.port").map(|port| port as u16))
+    if options.get(&keys::broker::PORT).is_some() || !names_port {
+        url.set_port(Some(options.value(&keys::broker::PORT)))
             .map_err(|()| wrong())?;
     }
     let base = url

@@ -32,6 +32,7 @@ pub use rows::Segments;
 use tables::{Layout, Tables};
 pub use target::Target;
 
+use crate::keys;
 use crate::publication::{CatalogState, Outcome, Publication};
 use crate::timeline::Timeline;
 
@@ -62,7 +63,7 @@ impl Catalog {
     ) -> Result<Self> {
         let target = Target::new(options, warehouse, providers)?;
         let connector = Arc::clone(connectors.get(&target.kind)?);
-        let properties = options.map("metadata.dbcpProperties")?;
+        let properties = options.map(&keys::metadata::DBCP_PROPERTIES)?;
         let (settings, unused_properties) = PoolSettings::new(&properties)?;
         let parameters = target.parameters.keys().map(String::as_str);
         let unused_parameters = parameters.filter(|name| !connector.parameters().contains(name));
@@ -85,7 +86,8 @@ impl Catalog {
             .collect();
         Ok(Self {
             tables: Arc::new(Tables::new(options, connector.dialect())?),
-            creates_tables: target.kind == target::SQLITE || options.flag("metadata.createTables"),
+            creates_tables: target.kind == target::SQLITE
+                || options.value(&keys::metadata::CREATE_TABLES),
             pool: Arc::new(Pool::new(connector, target, settings)),
             patience: Duration::ZERO,
             warnings,

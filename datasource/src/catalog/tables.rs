@@ -10,6 +10,7 @@ use ovate_segment::time::{Interval, format_instant};
 use super::pool::Session;
 use super::{DatabaseErrorKind, DatabaseResult, Dialect, Parameter, Row};
 use crate::descriptor::DataSegment;
+use crate::keys;
 
 /// Since Druid 28. It must be filled where it exists.
 const STATUS_COLUMN: &str = "used_status_last_updated";
@@ -37,8 +38,8 @@ impl Tables {
             let (key, name) = match options.get(key) {
                 Some(name) => (key, name.to_owned()),
                 None => (
-                    "metadata.baseName",
-                    format!("{}_{suffix}", options.require("metadata.baseName")?),
+                    keys::metadata::BASE_NAME.name(),
+                    format!("{}_{suffix}", options.require(&keys::metadata::BASE_NAME)?),
                 ),
             };
             // The name goes into SQL unquoted, so that each database folds its case as it did for Druid.
@@ -52,14 +53,17 @@ impl Tables {
                 ))),
             }
         };
-        let knows_tasks = options.get("metadata.tasksTable").is_some()
-            || options.get("metadata.taskLockTable").is_none();
-        let tasks = knows_tasks.then(|| name("metadata.tasksTable", "tasks"));
+        let knows_tasks = options.value(&keys::metadata::TASKS_TABLE).is_some()
+            || options.value(&keys::metadata::TASK_LOCK_TABLE).is_none();
+        let tasks = knows_tasks.then(|| name(keys::metadata::TASKS_TABLE.name(), "tasks"));
         Ok(Self {
             tasks: tasks.transpose()?,
-            segments: name("metadata.segmentsTable", "segments")?,
-            pending: name("metadata.pendingSegmentsTable", "pendingSegments")?,
-            locks: name("metadata.taskLockTable", "tasklocks")?,
+            segments: name(keys::metadata::SEGMENTS_TABLE.name(), "segments")?,
+            pending: name(
+                keys::metadata::PENDING_SEGMENTS_TABLE.name(),
+                "pendingSegments",
+            )?,
+            locks: name(keys::metadata::TASK_LOCK_TABLE.name(), "tasklocks")?,
             dialect,
         })
     }

@@ -9,20 +9,22 @@ use ovate_common::provider::ConfigProviders;
 use ovate_common::{Error, Result};
 use percent_encoding::percent_decode_str;
 
+use crate::keys;
+
 pub(super) const SQLITE: &str = "sqlite";
 
 /// Options that stand for a parameter of the URI, and win over it.
 const PARAMETER_OPTIONS: [(&str, &str); 7] = [
-    ("metadata.schema", "currentschema"),
-    ("metadata.useSsl", "usessl"),
+    (keys::metadata::SCHEMA.name(), "currentschema"),
+    (keys::metadata::USE_SSL.name(), "usessl"),
     (
-        "metadata.verifyServerCertificate",
+        keys::metadata::VERIFY_SERVER_CERTIFICATE.name(),
         "verifyservercertificate",
     ),
-    ("metadata.sslMode", "sslmode"),
-    ("metadata.sslRootCert", "sslrootcert"),
-    ("metadata.sslCert", "sslcert"),
-    ("metadata.sslKey", "sslkey"),
+    (keys::metadata::SSL_MODE.name(), "sslmode"),
+    (keys::metadata::SSL_ROOT_CERT.name(), "sslrootcert"),
+    (keys::metadata::SSL_CERT.name(), "sslcert"),
+    (keys::metadata::SSL_KEY.name(), "sslkey"),
 ];
 
 /// A metadata database, and how to log in. Its `Display` and `Debug` show no secret.
@@ -52,11 +54,14 @@ impl Target {
         warehouse: &Path,
         providers: &ConfigProviders,
     ) -> Result<Self> {
-        let stated_kind = options.get("metadata.dbType").map(canonical_kind);
-        let mut target = match (options.get("metadata.connectUri"), stated_kind.as_deref()) {
+        let stated_kind = options.value(&keys::metadata::DB_TYPE).map(canonical_kind);
+        let mut target = match (
+            options.value(&keys::metadata::CONNECT_URI),
+            stated_kind.as_deref(),
+        ) {
             (Some(path), Some(SQLITE)) if !path.contains(':') => Self::file(path),
             (Some(uri), _) => Self::parse(uri.trim())?,
-            (None, None) if options.has_section("metadata") => {
+            (None, None) if options.has_any(&keys::metadata::SECTION) => {
                 return Err(Error::usage(
                     "some `metadata.*` options are set, but not `metadata.dbType` or `metadata.connectUri`; set those too, or none to use the warehouse",
                 ));
@@ -81,15 +86,13 @@ impl Target {
             target.kind = stated;
         }
         if target.host.is_empty() && target.kind != SQLITE {
-            target.host = options.require("metadata.host")?.to_owned();
-            target.port = options
-                .number("metadata.port")
-                .and_then(|port| port.try_into().ok());
+            target.host = options.require(&keys::metadata::HOST)?.to_owned();
+            target.port = options.value(&keys::metadata::PORT);
         }
-        if let Some(user) = options.get("metadata.user") {
+        if let Some(user) = options.value(&keys::metadata::USER) {
             target.user = Some(user.to_owned());
         }
-        if let Some(password) = options.get("metadata.password") {
+        if let Some(password) = options.value(&keys::metadata::PASSWORD) {
             let resolved = providers.resolve(password, "password");
             target.password = Some(resolved.map_err(|e| e.at("option `metadata.password`"))?);
         }

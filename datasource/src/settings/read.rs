@@ -11,6 +11,7 @@ use serde_json::Value;
 
 use super::{given, parsed, schema, wrong_option};
 use crate::descriptor::DataSegment;
+use crate::keys;
 
 /// How a datasource is read.
 #[derive(Debug, Clone)]
@@ -44,18 +45,19 @@ pub struct ReadSettings {
 impl ReadSettings {
     /// The settings that `options` give.
     pub fn from_options(options: &Options) -> Result<Self> {
-        let time_column = options.require("reader.timestampColumn")?;
-        let stated = given(options, "reader.schema").map(|text| schema::parse(text, time_column));
+        let time_column = options.require(&keys::reader::TIMESTAMP_COLUMN)?;
+        let stated =
+            given(options, &keys::reader::SCHEMA).map(|text| schema::parse(text, time_column));
         let stated = stated
             .transpose()
-            .map_err(|error| wrong_option("reader.schema", error))?;
+            .map_err(|error| wrong_option(&keys::reader::SCHEMA, error))?;
         let stated_format = stated.as_ref().and_then(|stated| stated.time_format);
         let format = options
-            .get("reader.timestampFormat")
+            .get(&keys::reader::TIMESTAMP_FORMAT)
             .or(stated_format)
-            .or(options.text("reader.timestampFormat"));
-        let input_path =
-            given(options, "reader.inputPath").map(|path| Location::parse(path, Path::new("")));
+            .or(Some(options.value(&keys::reader::TIMESTAMP_FORMAT)));
+        let input_path = given(options, &keys::reader::INPUT_PATH)
+            .map(|path| Location::parse(path, Path::new("")));
         Ok(Self {
             segments: segments(options)?,
             input_path: input_path.transpose()?,
@@ -63,12 +65,12 @@ impl ReadSettings {
             schema: stated.map(|stated| stated.schema),
             time_column: time_column.to_owned(),
             time_format: time_format(format)?,
-            default_for_null: options.flag("reader.useDefaultValueForNull"),
-            finalize: options.flag("reader.finalize"),
-            compact_sketches: options.flag("reader.useCompactSketches"),
-            allow_incomplete: options.flag("reader.allowIncompletePartitions"),
-            pushdown: !options.flag("reader.disablePushdown"),
-            batch_size: options.number("reader.batchSize").unwrap_or(1) as usize,
+            default_for_null: options.value(&keys::reader::USE_DEFAULT_VALUE_FOR_NULL),
+            finalize: options.value(&keys::reader::FINALIZE),
+            compact_sketches: options.value(&keys::reader::USE_COMPACT_SKETCHES),
+            allow_incomplete: options.value(&keys::reader::ALLOW_INCOMPLETE_PARTITIONS),
+            pushdown: !options.value(&keys::reader::DISABLE_PUSHDOWN),
+            batch_size: options.value(&keys::reader::BATCH_SIZE) as usize,
         })
     }
 
@@ -84,12 +86,12 @@ fn time_format(name: Option<&str>) -> Result<Option<TimestampFormat>> {
         Some(name) if name.eq_ignore_ascii_case("auto") => Some("millis"),
         name => name,
     };
-    parsed(name, "reader.timestampFormat")
+    parsed(name, &keys::reader::TIMESTAMP_FORMAT)
 }
 
 /// The connector's Scala API makes a list of JSON texts; people write a list of objects.
 fn segments(options: &Options) -> Result<Option<Vec<DataSegment>>> {
-    const KEY: &str = "reader.segments";
+    const KEY: &str = keys::reader::SEGMENTS.name();
     let items = match options.json(KEY)? {
         None => return Ok(None),
         Some(Value::Array(items)) => items,
@@ -117,14 +119,14 @@ fn interval(options: &Options) -> Result<Interval> {
             .transpose()
             .map_err(|error| wrong_option(key, error))
     };
-    let start = bound("reader.startDate")?.unwrap_or(Interval::ETERNITY.start());
-    let end = bound("reader.endDate")?.unwrap_or(Interval::ETERNITY.end());
+    let start = bound(keys::reader::START_DATE.name())?.unwrap_or(Interval::ETERNITY.start());
+    let end = bound(keys::reader::END_DATE.name())?.unwrap_or(Interval::ETERNITY.end());
     let interval = Interval::new(start, end)
         .ok()
         .filter(|interval| !interval.is_empty());
     interval.ok_or_else(|| {
         wrong_option(
-            "reader.endDate",
+            &keys::reader::END_DATE,
             "it is the first day not read, so it must come after `reader.startDate`",
         )
     })

@@ -10,6 +10,7 @@ use ovate_storage::check_name;
 use serde_json::{Map, Value, json};
 
 use super::{given, parsed, wrong_option};
+use crate::keys;
 use crate::spec::IngestionSpec;
 
 /// Without an option, the time is in this column, or else in the only one of the others.
@@ -60,10 +61,10 @@ impl WriteSettings {
     /// The settings for rows of the `input` schema. An option wins over the `spec`.
     pub fn new(options: &Options, spec: Option<&IngestionSpec>, input: &Schema) -> Result<Self> {
         let options = &spec.map_or_else(|| options.clone(), |spec| spec.beneath(options));
-        let table = given(options, "table")
+        let table = given(options, &ovate_common::keys::TABLE)
             .ok_or_else(|| Error::usage("name the datasource to write, with `--table`"))?;
         check_name(table, "datasource")?;
-        let version = given(options, "writer.version");
+        let version = given(options, &keys::writer::VERSION);
         version
             .map(|version| check_name(version, "version"))
             .transpose()?;
@@ -71,7 +72,7 @@ impl WriteSettings {
         let mut data_schema = data_schema(options, spec, input)?;
         data_schema.string_column_format_spec = index_spec.string_column_format_spec.clone();
         let is_local = options
-            .require("writer.deepStorageType")?
+            .require(&ovate_storage::keys::DEEP_STORAGE_TYPE)?
             .eq_ignore_ascii_case("local");
         let mut warnings = spec.map(|spec| spec.warnings.clone()).unwrap_or_default();
         warnings.extend(idle_options(options, input));
@@ -81,10 +82,10 @@ impl WriteSettings {
             index_spec,
             partitioning: Partitioning::from_options(options)?,
             version: version.map(str::to_owned),
-            zip: options.optional_flag("writer.zip").unwrap_or(!is_local),
-            max_errors: options.number("writer.maxErrors").unwrap_or_default(),
+            zip: options.value(&keys::writer::ZIP).unwrap_or(!is_local),
+            max_errors: options.value(&keys::writer::MAX_ERRORS),
             rows_per_persist: options
-                .number("writer.rowsPerPersist")
+                .value(&keys::writer::ROWS_PER_PERSIST)
                 .unwrap_or(i32::MAX as u64 / 2) as usize,
             warnings,
         })
@@ -94,18 +95,18 @@ impl WriteSettings {
 impl Partitioning {
     /// The partitioning that `options` give.
     pub fn from_options(options: &Options) -> Result<Self> {
-        let shard_type = match options.require("writer.shardSpecType")? {
+        let shard_type = match options.require(&keys::writer::SHARD_SPEC_TYPE)? {
             name if name.eq_ignore_ascii_case("single_dim") => "single",
             name => name,
         };
-        let dimensions = options.list("writer.partitionDimensions");
+        let dimensions = options.value(&keys::writer::PARTITION_DIMENSIONS);
         if !dimensions.is_empty()
             && ["numbered", "linear"]
                 .iter()
                 .any(|name| name.eq_ignore_ascii_case(shard_type))
         {
             return Err(wrong_option(
-                "writer.partitionDimensions",
+                &keys::writer::PARTITION_DIMENSIONS,
                 format!(
                     "`{shard_type}` shards have none; set `writer.shardSpecType` to `hashed`, `single` or `range`"
                 ),
@@ -115,10 +116,12 @@ impl Partitioning {
         Ok(Self {
             shard_type: shard_type.to_owned(),
             dimensions,
-            num_shards: options.number("writer.numShards").map(|count| count as u32),
-            target_rows: options.number("writer.targetRowsPerSegment").unwrap_or(1),
+            num_shards: options
+                .value(&keys::writer::NUM_SHARDS)
+                .map(|count| count as u32),
+            target_rows: options.value(&keys::writer::TARGET_ROWS_PER_SEGMENT),
             rationalize: options
-                .optional_flag("writer.rationalizeSegments")
+                .value(&keys::writer::RATIONALIZE_SEGMENTS)
                 .unwrap_or(partition_map.is_none()),
             partition_map,
         })
@@ -134,7 +137,8 @@ fn partition_map(options: &Options) -> Result<Option<BTreeMap<u32, BTreeMap<Stri
         };
         fields.into_iter().filter_map(text).collect()
     };
-    let map: Option<BTreeMap<u32, Map<String, Value>>> = options.json("writer.partitionMap")?;
+    let map: Option<BTreeMap<u32, Map<String, Value>>> =
+        options.json(&keys::writer::PARTITION_MAP)?;
     Ok(map.map(|map| {
         map.into_iter()
             .map(|(file, fields)| (file, as_texts(fields)))
@@ -155,7 +159,7 @@ fn data_schema(
             options.text(key)
         }
     };
-    let mut schema = match (spec, option("writer.timestampColumn")) {
+    let mut schema = match (spec, option(keys::writer::TIMESTAMP_COLUMN.name())) {
         (Some(spec), _) => spec.data_schema.clone(),
         (None, Some(column)) => DataSchema::new(column),
         (None, None) => DataSchema::new(find_time_column(input)?),
@@ -163,44 +167,44 @@ fn data_schema(
     let parse = |key| (option(key), key);
     replace(
         &mut schema.timestamp_spec.column,
-        parse("writer.timestampColumn"),
+        parse(keys::writer::TIMESTAMP_COLUMN.name()),
     )?;
     replace(
         &mut schema.timestamp_spec.format,
-        parse("writer.timestampFormat"),
+        parse(keys::writer::TIMESTAMP_FORMAT.name()),
     )?;
     replace(
         &mut schema.granularity_spec.segment_granularity,
-        parse("writer.segmentGranularity"),
+        parse(keys::writer::SEGMENT_GRANULARITY.name()),
     )?;
     replace(
         &mut schema.granularity_spec.query_granularity,
-        parse("writer.queryGranularity"),
+        parse(keys::writer::QUERY_GRANULARITY.name()),
     )?;
-    if let Some(metrics) = given(options, "writer.metrics") {
-        schema.metrics_spec = json_list(metrics, "writer.metrics")?;
+    if let Some(metrics) = given(options, &keys::writer::METRICS) {
+        schema.metrics_spec = json_list(metrics, &keys::writer::METRICS)?;
     }
     if spec.is_none() {
         schema.granularity_spec.rollup = !schema.metrics_spec.is_empty();
     }
     replace(
         &mut schema.granularity_spec.rollup,
-        parse("writer.rollUpSegments"),
+        parse(keys::writer::ROLL_UP_SEGMENTS.name()),
     )?;
     let dimensions = &mut schema.dimensions_spec;
-    if let Some(listed) = given(options, "writer.dimensions") {
+    if let Some(listed) = given(options, &keys::writer::DIMENSIONS) {
         dimensions.dimensions = match listed.starts_with(['[', '{']) {
-            true => json_list(listed, "writer.dimensions")?,
+            true => json_list(listed, &keys::writer::DIMENSIONS)?,
             false => options
-                .list("writer.dimensions")
+                .value(&keys::writer::DIMENSIONS)
                 .into_iter()
                 .map(DimensionSpec::new)
                 .collect(),
         };
         dimensions.include_all_dimensions = false;
         dimensions.use_schema_discovery = false;
-    } else if options.get("writer.excludedDimensions").is_some() {
-        let excluded = options.list("writer.excludedDimensions");
+    } else if options.get(&keys::writer::EXCLUDED_DIMENSIONS).is_some() {
+        let excluded = options.value(&keys::writer::EXCLUDED_DIMENSIONS);
         let listed = &mut dimensions.dimensions;
         // An empty list means every column, so the last listed one cannot be taken out.
         if !listed.is_empty()
@@ -209,15 +213,15 @@ fn data_schema(
                 .all(|dimension| excluded.contains(&dimension.name))
         {
             return Err(wrong_option(
-                "writer.excludedDimensions",
+                &keys::writer::EXCLUDED_DIMENSIONS,
                 "this leaves none of the spec's dimensions",
             ));
         }
         listed.retain(|dimension| !excluded.contains(&dimension.name));
         dimensions.dimension_exclusions.extend(excluded);
     }
-    schema.default_for_null = options.flag("writer.useDefaultValueForNull");
-    schema.compact_sketches = options.flag("writer.useCompactSketches");
+    schema.default_for_null = options.value(&keys::writer::USE_DEFAULT_VALUE_FOR_NULL);
+    schema.compact_sketches = options.value(&keys::writer::USE_COMPACT_SKETCHES);
     Ok(schema)
 }
 
@@ -289,9 +293,9 @@ fn index_spec(options: &Options, spec: Option<&IngestionSpec>) -> Result<IndexSp
         };
         index_spec = serde_json::from_value(fields).map_err(|error| wrong_option(&key, error))?;
     }
-    if options.get("writer.formatVersion").is_some() {
-        index_spec.format_version = match options.number("writer.formatVersion") {
-            Some(10) => FormatVersion::V10,
+    if options.get(&keys::writer::FORMAT_VERSION).is_some() {
+        index_spec.format_version = match options.value(&keys::writer::FORMAT_VERSION) {
+            10 => FormatVersion::V10,
             _ => FormatVersion::V9,
         };
     }
@@ -301,11 +305,11 @@ fn index_spec(options: &Options, spec: Option<&IngestionSpec>) -> Result<IndexSp
 
 fn idle_options(options: &Options, input: &Schema) -> Vec<String> {
     let mut warnings = Vec::new();
-    if !options.flag("indexSpec.compressRunOnSerialization") {
+    if !options.value(&keys::index_spec::COMPRESS_RUN_ON_SERIALIZATION) {
         warnings.push("option `indexSpec.compressRunOnSerialization` has no effect: as in today's Druid, runs are always allowed".to_owned());
     }
-    let excluded = options.list("writer.excludedDimensions");
-    if !excluded.is_empty() && given(options, "writer.dimensions").is_some() {
+    let excluded = options.value(&keys::writer::EXCLUDED_DIMENSIONS);
+    if !excluded.is_empty() && given(options, &keys::writer::DIMENSIONS).is_some() {
         warnings.push(
             "option `writer.excludedDimensions` has no effect: `writer.dimensions` is given"
                 .to_owned(),

@@ -5,6 +5,7 @@ use serde_json::Value;
 
 use super::fields::Fields;
 use super::{IngestionSpec, USE_A_QUERY};
+use crate::keys;
 
 impl IngestionSpec {
     pub(super) fn read_input_format(&mut self, mut format: Fields) -> Result<()> {
@@ -38,38 +39,38 @@ impl IngestionSpec {
             ));
         }
         flatten.finish(&mut self.warnings)?;
-        self.options.set("input.format", kind)?;
+        self.options.set(&keys::input::FORMAT, kind)?;
         format.finish(&mut self.warnings)
     }
 
     fn read_delimited_format(&mut self, format: &mut Fields, kind: &str) -> Result<()> {
         let is_csv = kind == "csv";
-        self.options.set("input.quote", is_csv.to_string())?;
-        self.options.set("input.parseNumbers", "false")?;
+        self.options.set(&keys::input::QUOTE, is_csv.to_string())?;
+        self.options.set(&keys::input::PARSE_NUMBERS, "false")?;
         let columns: Vec<String> = format.take("columns")?.unwrap_or_default();
         self.options
-            .set("input.header", columns.is_empty().to_string())?;
+            .set(&keys::input::HEADER, columns.is_empty().to_string())?;
         for (name, key) in [
-            ("delimiter", "input.delimiter"),
-            ("listDelimiter", "input.listDelimiter"),
-            ("hasHeaderRow", "input.header"),
-            ("findColumnsFromHeader", "input.header"),
-            ("skipHeaderRows", "input.skipRows"),
-            ("tryParseNumbers", "input.parseNumbers"),
+            ("delimiter", keys::input::DELIMITER.name()),
+            ("listDelimiter", keys::input::LIST_DELIMITER.name()),
+            ("hasHeaderRow", keys::input::HEADER.name()),
+            ("findColumnsFromHeader", keys::input::HEADER.name()),
+            ("skipHeaderRows", keys::input::SKIP_ROWS.name()),
+            ("tryParseNumbers", keys::input::PARSE_NUMBERS.name()),
         ] {
             self.copy(format, name, key)?;
         }
         // With a header, Druid takes the names from there and not from `columns`.
-        if !self.options.flag("input.header") {
+        if self.options.value(&keys::input::HEADER) != Some(true) {
             if columns.is_empty() {
                 return Err(format.wrong("columns", "give these, or set `findColumnsFromHeader`"));
             }
             // No header shows that the file was saved with another delimiter.
-            if is_csv && self.options.get("input.delimiter").is_none() {
-                self.options.set("input.delimiter", ",")?;
+            if is_csv && self.options.value(&keys::input::DELIMITER).is_none() {
+                self.options.set(&keys::input::DELIMITER, ",")?;
             }
             self.options
-                .set("input.columns", Value::from(columns).to_string())?;
+                .set(&keys::input::COLUMNS, Value::from(columns).to_string())?;
         }
         Ok(())
     }

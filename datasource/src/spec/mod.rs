@@ -19,6 +19,7 @@ use serde_json::Value;
 
 use self::fields::Fields;
 pub use self::source::{Input, Selection};
+use crate::keys;
 
 const USE_A_QUERY: &str = "do that in SQL, with `ovate write --query`";
 
@@ -115,14 +116,16 @@ impl IngestionSpec {
         };
         // What only served a setting that is overridden goes with it.
         let is_outdated = |key: &str| match key {
-            "writer.partitionDimensions" => {
+            _ if key == keys::writer::PARTITION_DIMENSIONS.name() => {
                 matches!(
-                    given.get("writer.shardSpecType"),
+                    given.get(&keys::writer::SHARD_SPEC_TYPE),
                     Some("numbered" | "linear")
                 )
             }
-            "writer.numShards" => differs("writer.targetRowsPerSegment"),
-            _ => key.starts_with("input.") && differs("input.format"),
+            _ if key == keys::writer::NUM_SHARDS.name() => {
+                differs(keys::writer::TARGET_ROWS_PER_SEGMENT.name())
+            }
+            _ => keys::input::SECTION.contains(key) && differs(keys::input::FORMAT.name()),
         };
         let mut own = self.options.clone();
         for (key, _) in self.options.pairs().filter(|(key, _)| is_outdated(key)) {
@@ -144,7 +147,7 @@ impl IngestionSpec {
         transform.refuse("transforms", USE_A_QUERY)?;
         transform.refuse("filter", USE_A_QUERY)?;
         transform.finish(&mut self.warnings)?;
-        self.copy(&mut schema, "dataSource", "table")?;
+        self.copy(&mut schema, "dataSource", &ovate_common::keys::TABLE)?;
         let parts: [(_, &[_]); 3] = [
             ("timestampSpec", &["column", "format", "missingValue"]),
             (

@@ -4,6 +4,7 @@ use ovate_common::Result;
 
 use super::IngestionSpec;
 use super::fields::Fields;
+use crate::keys;
 
 /// These share out Druid's memory, time and task slots.
 const WITHOUT_BEARING: &[&str] = &[
@@ -91,9 +92,13 @@ impl IngestionSpec {
     }
 
     fn read_partitioning(&mut self, fields: &mut Fields, shard_type: &str) -> Result<()> {
-        self.options.set("writer.shardSpecType", shard_type)?;
-        let sizes = SIZES.map(|name| (name, "writer.targetRowsPerSegment"));
-        for (name, key) in sizes.into_iter().chain([("numShards", "writer.numShards")]) {
+        self.options
+            .set(&keys::writer::SHARD_SPEC_TYPE, shard_type)?;
+        let sizes = SIZES.map(|name| (name, keys::writer::TARGET_ROWS_PER_SEGMENT.name()));
+        for (name, key) in sizes
+            .into_iter()
+            .chain([("numShards", keys::writer::NUM_SHARDS.name())])
+        {
             // Druid writes -1 for a number that was not set.
             if let Some(number) = fields.text(name)?.filter(|number| number != "-1") {
                 self.options
@@ -105,7 +110,7 @@ impl IngestionSpec {
         dimensions.extend(fields.text("partitionDimension")?);
         if !dimensions.is_empty() {
             self.options.set(
-                "writer.partitionDimensions",
+                &keys::writer::PARTITION_DIMENSIONS,
                 serde_json::json!(dimensions).to_string(),
             )?;
         }

@@ -3,6 +3,7 @@
 use encoding_rs::Encoding;
 use ovate_common::options::Options;
 use ovate_common::{Error, Result};
+use ovate_datasource::keys;
 
 use super::detect::Format;
 use super::text::DecimalMark;
@@ -31,35 +32,39 @@ pub(super) struct InputOptions {
 
 impl InputOptions {
     pub(super) fn new(options: &Options) -> Result<Self> {
-        let format = options.get("input.format");
+        let format = options.value(&keys::input::FORMAT);
         let is_tsv = format.is_some_and(|name| name.eq_ignore_ascii_case("tsv"));
-        let delimiter = options.get("input.delimiter").or(is_tsv.then_some("\t"));
-        let list_delimiter = options.get("input.listDelimiter");
+        let delimiter = options
+            .value(&keys::input::DELIMITER)
+            .or(is_tsv.then_some("\t"));
+        let list_delimiter = options.value(&keys::input::LIST_DELIMITER);
         Ok(Self {
             format: format.map(format_named).transpose()?,
             says_csv: format.is_some_and(|name| name.eq_ignore_ascii_case("csv")),
             encoding: options
-                .get("input.encoding")
+                .value(&keys::input::ENCODING)
                 .map(encoding_named)
                 .transpose()?,
             delimiter: delimiter.map(checked_delimiter).transpose()?,
-            quotes: options.flag("input.quote"),
-            quotes_stated: options.get("input.quote").is_some(),
-            header: options.optional_flag("input.header"),
-            columns: options.list("input.columns"),
-            skip_rows: options.number("input.skipRows"),
+            quotes: options.value(&keys::input::QUOTE),
+            quotes_stated: options.get(&keys::input::QUOTE).is_some(),
+            header: options.value(&keys::input::HEADER),
+            columns: options.value(&keys::input::COLUMNS),
+            skip_rows: options.value(&keys::input::SKIP_ROWS),
             list_delimiter: list_delimiter
                 .map_or(DRUID_LIST_DELIMITER, unescaped)
                 .to_owned(),
-            decimal_mark: options.get("input.decimalMark").map(|mark| match mark {
-                "," => DecimalMark::Comma,
-                _ => DecimalMark::Point,
-            }),
-            parse_numbers: options.flag("input.parseNumbers"),
-            parse_numbers_stated: options.get("input.parseNumbers").is_some(),
-            null_values: options.list("input.nullValues"),
-            trim: options.flag("input.trim"),
-            pad_short_rows: options.flag("input.padShortRows"),
+            decimal_mark: options
+                .value(&keys::input::DECIMAL_MARK)
+                .map(|mark| match mark {
+                    "," => DecimalMark::Comma,
+                    _ => DecimalMark::Point,
+                }),
+            parse_numbers: options.value(&keys::input::PARSE_NUMBERS),
+            parse_numbers_stated: options.get(&keys::input::PARSE_NUMBERS).is_some(),
+            null_values: options.value(&keys::input::NULL_VALUES),
+            trim: options.value(&keys::input::TRIM),
+            pad_short_rows: options.value(&keys::input::PAD_SHORT_ROWS),
         })
     }
 }

@@ -17,10 +17,12 @@ use ovate_common::options::Options;
 use ovate_common::provider::ConfigProviders;
 use ovate_common::{Error, Result};
 
+use crate::keys;
+
 /// Connects with what the `cluster.*` options give, or else the folder of `--tls`.
 async fn connect(url: &str, tls: Option<&Path>, options: &Options) -> Result<Client> {
     let mut credentials = Credentials::new();
-    let authority = options.get("cluster.ca").map(Into::into);
+    let authority = options.value(&keys::CLUSTER_CA).map(Into::into);
     if let Some(file) = authority.or(tls.map(|folder| folder.join(AUTHORITY_FILE))) {
         credentials = credentials.authority(read_credential(&file)?);
     }
@@ -32,7 +34,7 @@ async fn connect(url: &str, tls: Option<&Path>, options: &Options) -> Result<Cli
 }
 
 fn token(tls: Option<&Path>, options: &Options) -> Result<Option<String>> {
-    let token = match (options.get("cluster.token"), tls) {
+    let token = match (options.value(&keys::CLUSTER_TOKEN), tls) {
         (Some(value), _) => ConfigProviders::builtin().resolve(value, "token")?,
         (None, Some(folder)) => {
             String::from_utf8_lossy(&read_credential(&folder.join(TOKEN_FILE))?).into_owned()

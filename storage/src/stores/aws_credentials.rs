@@ -11,10 +11,11 @@ use ovate_common::{Error, Result, runtime, text};
 
 use super::aws_role::AssumedRole;
 use super::machine_role;
-use crate::StoreSettings;
+
 use crate::failure::to_object_store;
 use crate::settings::header_safe;
 use crate::transport::Transport;
+use crate::{StoreSettings, keys};
 
 const ADVICE: &str =
     "`s3.accessKey` and `s3.secretKey`, or `s3.anonymous=true` for a public bucket";
@@ -37,17 +38,17 @@ pub(super) fn find(
 ) -> Result<Option<AwsCredentialProvider>> {
     let options = settings.options();
     let hadoop_provider = options
-        .get("fs.s3a.aws.credentials.provider")
+        .value(&keys::s3::S3A_CREDENTIALS_PROVIDER)
         .unwrap_or_default();
-    if options.flag("s3.anonymous")
+    if options.value(&keys::s3::ANONYMOUS)
         || (hadoop_provider.contains("Anonymous") && !hadoop_provider.contains(','))
     {
         return Ok(None);
     }
     let own = first_found(settings, profile, region)?;
-    let external_id = settings.secret("s3.assumeRoleExternalId")?;
+    let external_id = settings.secret(&keys::s3::ASSUME_ROLE_EXTERNAL_ID)?;
     match options
-        .get("s3.assumeRoleArn")
+        .value(&keys::s3::ASSUME_ROLE_ARN)
         .filter(|arn| !arn.is_empty())
     {
         Some(arn) => {
@@ -64,17 +65,17 @@ fn first_found(
 ) -> Result<AwsCredentialProvider> {
     let options = settings.options();
     let given = [
-        settings.secret("s3.accessKey")?,
-        settings.secret("s3.secretKey")?,
-        settings.secret("s3.sessionToken")?,
+        settings.secret(&keys::s3::ACCESS_KEY)?,
+        settings.secret(&keys::s3::SECRET_KEY)?,
+        settings.secret(&keys::s3::SESSION_TOKEN)?,
     ];
     if let Some(keys) = keys(given, "the options")? {
         return Ok(static_provider(keys));
     }
-    if let Some(path) = options.get("s3.fileSessionCredentials") {
+    if let Some(path) = options.value(&keys::s3::FILE_SESSION_CREDENTIALS) {
         return Ok(Arc::new(SessionFile(path.into())));
     }
-    if options.get("s3.profile").is_none()
+    if options.value(&keys::s3::PROFILE).is_none()
         && let Some(keys) = keys(
             KEY_VARIABLES.map(|name| settings.variable(&[name])),
             "the environment",
@@ -219,7 +220,10 @@ impl CredentialProvider for SessionFile {
 
 /// The profile that is chosen, or the default one.
 pub(super) fn profile(settings: &StoreSettings) -> Result<Profile> {
-    let given = settings.options().get("s3.profile").map(str::to_owned);
+    let given = settings
+        .options()
+        .value(&keys::s3::PROFILE)
+        .map(str::to_owned);
     match given.or_else(|| settings.variable(&["AWS_PROFILE"])) {
         Some(name) => Some(read_profile(&name)?)
             .filter(|profile| !profile.is_empty())

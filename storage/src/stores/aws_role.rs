@@ -12,10 +12,10 @@ use reqwest::Method;
 use tokio::sync::Mutex;
 use url::Url;
 
-use crate::StoreSettings;
 use crate::failure::to_object_store;
 use crate::settings::{endpoint_url, header_safe};
 use crate::transport::{Transport, element};
+use crate::{StoreSettings, keys};
 
 /// When to renew keys. They last an hour, and a signed request may be retried for 15 minutes.
 const RENEW_AFTER: Duration = Duration::from_secs(40 * 60);
@@ -39,8 +39,11 @@ impl AssumedRole {
         settings: &StoreSettings,
     ) -> Result<AwsCredentialProvider> {
         let usual = format!("sts.{region}.{}", super::s3::domain(region));
-        let endpoint = settings.options().get("s3.stsEndpoint").unwrap_or(&usual);
-        let mut url = endpoint_url(endpoint, "https", "s3.stsEndpoint")?;
+        let endpoint = settings
+            .options()
+            .value(&keys::s3::STS_ENDPOINT)
+            .unwrap_or(&usual);
+        let mut url = endpoint_url(endpoint, "https", &keys::s3::STS_ENDPOINT)?;
         url.query_pairs_mut()
             .extend_pairs([
                 ("Action", "AssumeRole"),

@@ -3,31 +3,40 @@
 use std::collections::HashMap;
 
 use object_store::azure::{AzureConfigKey, MicrosoftAzureBuilder};
-use ovate_common::options::Options;
+use ovate_common::options::{Key, Options, Pattern};
 use ovate_common::{Error, Result};
 
 use super::{check_label, machine_role, root_in};
 use crate::settings::endpoint_url;
 use crate::transport::Transport;
 use crate::{
-    DeepStorage, LoadSpec, Location, PathLayout, SegmentConventions, Store, StoreSettings,
+    DeepStorage, LoadSpec, Location, PathLayout, SegmentConventions, Store, StoreSettings, keys,
 };
 
 const ADVICE: &str = "`azure.key`, `azure.sharedAccessStorageToken`, or a service principal's `azure.clientId`, `azure.clientSecret` and `azure.tenantId`";
 
-/// Our options, each with the stem of the Hadoop key that gives it for one account.
-const PER_ACCOUNT: [(&str, &str); 6] = [
-    ("azure.key", "fs.azure.account.key"),
-    ("azure.sharedAccessStorageToken", "fs.azure.sas.fixed.token"),
-    ("azure.authType", "fs.azure.account.auth.type"),
-    ("azure.clientId", "fs.azure.account.oauth2.client.id"),
+/// Our options, each with the Hadoop key that gives it for one account.
+const PER_ACCOUNT: [(&str, Key<Pattern>); 6] = [
+    (keys::azure::KEY.name(), keys::azure::KEY_PER_ACCOUNT),
     (
-        "azure.clientSecret",
-        "fs.azure.account.oauth2.client.secret",
+        keys::azure::SAS_TOKEN.name(),
+        keys::azure::SAS_TOKEN_PER_ACCOUNT,
     ),
     (
-        "azure.tokenEndpoint",
-        "fs.azure.account.oauth2.client.endpoint",
+        keys::azure::AUTH_TYPE.name(),
+        keys::azure::AUTH_TYPE_PER_ACCOUNT,
+    ),
+    (
+        keys::azure::CLIENT_ID.name(),
+        keys::azure::CLIENT_ID_PER_ACCOUNT,
+    ),
+    (
+        keys::azure::CLIENT_SECRET.name(),
+        keys::azure::CLIENT_SECRET_PER_ACCOUNT,
+    ),
+    (
+        keys::azure::TOKEN_ENDPOINT.name(),
+        keys::azure::TOKEN_ENDPOINT_PER_ACCOUNT,
     ),
 ];
 
@@ -52,7 +61,7 @@ impl DeepStorage for Azure {
             .overlay(&container.hadoop_options(&options)?);
         let settings = &settings.overlay(&options);
         let mut retry = settings.retry();
-        if let Some(tries) = options.number("azure.maxTries") {
+        if let Some(tries) = options.value(&keys::azure::MAX_TRIES) {
             retry.max_retries = tries as usize - 1;
         }
         let builder = MicrosoftAzureBuilder::new()
@@ -68,7 +77,7 @@ impl DeepStorage for Azure {
         })?;
         Ok(Store::paged(
             store,
-            options.number("azure.maxListingLength"),
+            Some(options.value(&keys::azure::MAX_LISTING_LENGTH)),
         ))
     }
 
@@ -86,8 +95,8 @@ impl SegmentConventions for Azure {
         let options = settings.options();
         Ok(root_in(
             "azure",
-            options.require("azure.container")?,
-            options.get("azure.prefix"),
+            options.require(&keys::azure::CONTAINER)?,
+            options.value(&keys::azure::PREFIX),
         ))
     }
 
@@ -127,7 +136,10 @@ impl Container {
     fn of(location: &Location, options: &Options) -> Result<Self> {
         let (name, host) = match location.authority().split_once('@') {
             Some(parts) => parts,
-            None => (location.authority(), options.require("azure.account")?),
+            None => (
+                location.authority(),
+                options.require(&keys::azure::ACCOUNT)?,
+            ),
         };
         let (account, suffix) = match host.split_once('.') {
             Some((account, suffix)) => (account, suffix.replacen("dfs.", "blob.", 1)),
@@ -143,11 +155,11 @@ impl Container {
 
     fn endpoint(&self, options: &Options) -> Result<String> {
         let usual = format!("{}.{}", self.account, self.suffix);
-        let endpoint = options.get("azure.endpoint").unwrap_or(&usual);
+        let endpoint = options.value(&keys::azure::ENDPOINT).unwrap_or(&usual);
         Ok(endpoint_url(
             endpoint,
-            options.require("azure.protocol")?,
-            "azure.endpoint",
+            options.require(&keys::azure::PROTOCOL)?,
+            keys::azure::ENDPOINT.name(),
         )?
         .into())
     }
@@ -161,49 +173,48 @@ impl Container {
         } = self;
         let hosts = [suffix.clone(), suffix.replacen("blob.", "dfs.", 1)]
             .map(|suffix| format!("{account}.{suffix}"));
-        let find = |stem: &str| {
+        let find = |key: &Key<Pattern>, container: &str| {
             hosts
                 .iter()
-                .find_map(|host| options.get(&format!("{stem}.{host}")))
+                .find_map(|host| options.get(&key.name_for(&format!("{container}{host}"))))
         };
         let mut own = Options::from_pairs(
             PER_ACCOUNT
                 .iter()
-                .filter_map(|(ours, stem)| Some((ours, find(stem)?))),
+                .filter_map(|(ours, hadoop)| Some((ours, find(hadoop, "")?))),
         )?;
-        if let Some(token) = find(&format!("fs.azure.sas.{name}")) {
-            own.set("azure.sharedAccessStorageToken", token)?;
+        if let Some(token) = find(&keys::azure::SAS_TOKEN_PER_CONTAINER, &format!("{name}.")) {
+            own.set(&keys::azure::SAS_TOKEN, token)?;
         }
-        if find("fs.azure.account.oauth.provider.type")
+        if find(&keys::azure::TOKEN_PROVIDER_PER_ACCOUNT, "")
             .is_some_and(|class| class.ends_with("MsiTokenProvider"))
         {
-            own.set("azure.clientSecret", "")?;
+            own.set(&keys::azure::CLIENT_SECRET, "")?;
         }
         // What is given for this account wins over another kind of credential given for all.
-        if own.get("azure.authType").is_none()
+        if own.value(&keys::azure::AUTH_TYPE).is_none()
             && let Some(kind) = given_auth_type(&own)
         {
-            own.set("azure.authType", kind)?;
+            own.set(&keys::azure::AUTH_TYPE, kind)?;
         }
         Ok(own)
     }
 }
 
 fn host_suffix(options: &Options) -> String {
-    match options.get("azure.endpointSuffix") {
+    match options.value(&keys::azure::ENDPOINT_SUFFIX) {
         Some(suffix) => format!("blob.{suffix}"),
         None => options
-            .text("azure.storageAccountEndpointSuffix")
-            .unwrap_or_default()
+            .value(&keys::azure::ACCOUNT_ENDPOINT_SUFFIX)
             .to_owned(),
     }
 }
 
 fn given_auth_type(options: &Options) -> Option<&'static str> {
     let kinds = [
-        ("azure.key", "SharedKey"),
-        ("azure.sharedAccessStorageToken", "SAS"),
-        ("azure.clientSecret", "OAuth"),
+        (keys::azure::KEY.name(), "SharedKey"),
+        (keys::azure::SAS_TOKEN.name(), "SAS"),
+        (keys::azure::CLIENT_SECRET.name(), "OAuth"),
     ];
     kinds
         .into_iter()
@@ -221,23 +232,23 @@ fn from_environment(settings: &StoreSettings) -> Result<Options> {
         .collect();
     let sources: [(&str, &str, &[&str]); 5] = [
         (
-            "azure.account",
+            keys::azure::ACCOUNT.name(),
             "AccountName",
             &["AZURE_STORAGE_ACCOUNT", "AZURE_STORAGE_ACCOUNT_NAME"],
         ),
         (
-            "azure.endpoint",
+            keys::azure::ENDPOINT.name(),
             "BlobEndpoint",
             &["AZURE_STORAGE_SERVICE_ENDPOINT"],
         ),
-        ("azure.endpointSuffix", "EndpointSuffix", &[]),
+        (keys::azure::ENDPOINT_SUFFIX.name(), "EndpointSuffix", &[]),
         (
-            "azure.key",
+            keys::azure::KEY.name(),
             "AccountKey",
             &["AZURE_STORAGE_KEY", "AZURE_STORAGE_ACCOUNT_KEY"],
         ),
         (
-            "azure.sharedAccessStorageToken",
+            keys::azure::SAS_TOKEN.name(),
             "SharedAccessSignature",
             &["AZURE_STORAGE_SAS_TOKEN"],
         ),
@@ -267,15 +278,15 @@ fn authorize(
         None => options.require(key).map(str::to_owned),
     };
     match options
-        .get("azure.authType")
+        .value(&keys::azure::AUTH_TYPE)
         .or_else(|| given_auth_type(options))
     {
-        Some("SharedKey") => Ok(builder.with_access_key(secret("azure.key")?)),
+        Some("SharedKey") => Ok(builder.with_access_key(secret(keys::azure::KEY.name())?)),
         Some("SAS") => Ok(builder.with_config(
             AzureConfigKey::SasKey,
-            secret("azure.sharedAccessStorageToken")?,
+            secret(keys::azure::SAS_TOKEN.name())?,
         )),
-        _ => match settings.secret("azure.clientSecret")? {
+        _ => match settings.secret(&keys::azure::CLIENT_SECRET)? {
             Some(secret) => as_service_principal(builder.with_client_secret(secret), options),
             None => as_machine(builder, settings),
         },
@@ -286,13 +297,14 @@ fn as_service_principal(
     builder: MicrosoftAzureBuilder,
     options: &Options,
 ) -> Result<MicrosoftAzureBuilder> {
-    let builder = builder.with_client_id(options.require("azure.clientId")?);
-    let Some(endpoint) = options.get("azure.tokenEndpoint") else {
-        return Ok(
-            builder.with_tenant_id(check_label(options.require("azure.tenantId")?, "a tenant")?)
-        );
+    let builder = builder.with_client_id(options.require(&keys::azure::CLIENT_ID)?);
+    let Some(endpoint) = options.value(&keys::azure::TOKEN_ENDPOINT) else {
+        return Ok(builder.with_tenant_id(check_label(
+            options.require(&keys::azure::TENANT_ID)?,
+            "a tenant",
+        )?));
     };
-    let endpoint = endpoint_url(endpoint, "https", "azure.tokenEndpoint")?;
+    let endpoint = endpoint_url(endpoint, "https", &keys::azure::TOKEN_ENDPOINT)?;
     let tenant = endpoint
         .path_segments()
         .and_then(|mut names| names.next())
@@ -315,7 +327,7 @@ fn as_machine(
         .with_container_name("any")
         .with_retry(machine_role::brief_retry())
         .with_http_connector(Transport::default());
-    if let Some(identity) = settings.options().get("azure.clientId") {
+    if let Some(identity) = settings.options().value(&keys::azure::CLIENT_ID) {
         ambient = ambient.with_client_id(identity);
     }
     let provider = ambient.build().map(|store| store.credentials().clone());

@@ -2,6 +2,7 @@
 
 use object_store::aws::{AwsAuthorizer, AwsCredentialProvider};
 use object_store::client::{HttpClient, HttpConnector, HttpRequest};
+use ovate_common::options::{Key, Text};
 use ovate_common::{Error, Result};
 use reqwest::Method;
 use reqwest::header::{CONTENT_TYPE, HeaderValue};
@@ -35,13 +36,20 @@ pub struct DynamoDb {
 pub struct Refusal(pub String);
 
 impl Storage {
-    /// The DynamoDB that the `delta.dynamoDb.*` options name, for a `place` in S3.
-    pub fn dynamo_db(&self, place: &Location) -> Result<DynamoDb> {
+    /// Connects to DynamoDB with the credentials of `place` in S3.
+    ///
+    /// The options `region_key` and `endpoint_key` say where DynamoDB is.
+    pub fn dynamo_db(
+        &self,
+        place: &Location,
+        region_key: &Key<Text>,
+        endpoint_key: &Key<Option<Text>>,
+    ) -> Result<DynamoDb> {
         self.object(place)?;
         let settings = &s3::bucket_settings(place.authority(), self.settings()?)?;
         let (options, profile) = (settings.options(), aws_credentials::profile(settings)?);
-        let region = check_label(options.require("delta.dynamoDb.region")?, "a region")?;
-        let given = options.get("delta.dynamoDb.endpoint").map(str::to_owned);
+        let region = check_label(options.require(region_key)?, "a region")?;
+        let given = options.value(endpoint_key).map(str::to_owned);
         let given = given.or_else(|| settings.variable(&["AWS_ENDPOINT_URL_DYNAMODB"]));
         // The keys of a server that is not Amazon's are of no use at Amazon.
         let is_amazon = |url: &Url| {
@@ -55,7 +63,7 @@ impl Storage {
         let client = Transport::default().connect(&s3::client_options(settings)?);
         Ok(DynamoDb {
             place: place.clone(),
-            url: endpoint_url(&endpoint, "https", "delta.dynamoDb.endpoint")?,
+            url: endpoint_url(&endpoint, "https", endpoint_key)?,
             region: region.to_owned(),
             credentials: credentials.ok_or_else(|| {
                 Error::usage(

@@ -9,7 +9,7 @@ use ovate_common::{Error, Result};
 use super::{check_label, machine_role, root_in};
 use crate::settings::{endpoint_url, header_safe};
 use crate::transport::Transport;
-use crate::{DeepStorage, LoadSpec, Location, SegmentConventions, Store, StoreSettings};
+use crate::{DeepStorage, LoadSpec, Location, SegmentConventions, Store, StoreSettings, keys};
 
 const ADVICE: &str = "`google.credentialsFile`, or `google.anonymous=true` for a public bucket";
 
@@ -28,16 +28,18 @@ impl DeepStorage for Google {
             .with_client_options(settings.client())
             .with_retry(settings.retry())
             .with_http_connector(Transport::default());
-        let endpoint = match (options.get("google.endpoint"), &emulator) {
-            (Some(endpoint), _) => Some(endpoint_url(endpoint, "https", "google.endpoint")?),
-            (None, Some(emulator)) => Some(endpoint_url(emulator, "http", "google.endpoint")?),
+        let endpoint = match (options.value(&keys::google::ENDPOINT), &emulator) {
+            (Some(endpoint), _) => Some(endpoint_url(endpoint, "https", &keys::google::ENDPOINT)?),
+            (None, Some(emulator)) => {
+                Some(endpoint_url(emulator, "http", &keys::google::ENDPOINT)?)
+            }
             (None, None) => None,
         };
         if let Some(endpoint) = endpoint {
             builder = builder.with_base_url(endpoint.as_str().trim_end_matches('/'));
         }
         let key_file = options
-            .get("google.credentialsFile")
+            .value(&keys::google::CREDENTIALS_FILE)
             .map(str::to_owned)
             .or_else(|| settings.variable(&["GOOGLE_APPLICATION_CREDENTIALS"]));
         let anonymous = |builder: GoogleCloudStorageBuilder| {
@@ -45,8 +47,8 @@ impl DeepStorage for Google {
                 .with_credentials(bearer(String::new()))
                 .with_skip_signature(true)
         };
-        let builder = match (settings.secret("google.accessToken")?, &key_file) {
-            _ if options.flag("google.anonymous") => anonymous(builder),
+        let builder = match (settings.secret(&keys::google::ACCESS_TOKEN)?, &key_file) {
+            _ if options.value(&keys::google::ANONYMOUS) => anonymous(builder),
             (Some(token), _) => builder
                 .with_credentials(bearer(header_safe(&token, "option `google.accessToken`")?)),
             (None, Some(path)) => builder.with_application_credentials(path),
@@ -62,7 +64,7 @@ impl DeepStorage for Google {
         })?;
         Ok(Store::paged(
             store,
-            options.number("google.maxListingLength"),
+            Some(options.value(&keys::google::MAX_LISTING_LENGTH)),
         ))
     }
 
@@ -80,8 +82,8 @@ impl SegmentConventions for Google {
         let options = settings.options();
         Ok(root_in(
             "gs",
-            options.require("google.bucket")?,
-            options.get("google.prefix"),
+            options.require(&keys::google::BUCKET)?,
+            options.value(&keys::google::PREFIX),
         ))
     }
 

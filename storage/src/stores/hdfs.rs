@@ -6,9 +6,10 @@ use ovate_common::{Error, Result};
 
 use crate::{
     DeepStorage, LoadSpec, Location, PathLayout, SegmentConventions, Store, StoreSettings, hadoop,
+    keys,
 };
 
-const DEFAULT_FILE_SYSTEM: &str = "fs.defaultFS";
+const DEFAULT_FILE_SYSTEM: &str = keys::hdfs::DEFAULT_FS.name();
 
 pub(super) struct Hdfs;
 
@@ -35,8 +36,8 @@ impl SegmentConventions for Hdfs {
         let options = settings.options();
         // The connector's `storageDirectory` serves whichever store is written to.
         let directory = options
-            .require("hdfs.storageDirectory")
-            .or_else(|error| options.get("local.storageDirectory").ok_or(error))?;
+            .require(&keys::hdfs::STORAGE_DIRECTORY)
+            .or_else(|error| options.get(&keys::LOCAL_STORAGE_DIRECTORY).ok_or(error))?;
         qualify(directory, settings)
     }
 
@@ -114,9 +115,8 @@ mod client {
 
     fn client_configuration(settings: &StoreSettings) -> BTreeMap<String, String> {
         let is_for_client = |key: &str| {
-            ["dfs.", "hadoop.", "fs.viewfs.", DEFAULT_FILE_SYSTEM]
-                .iter()
-                .any(|start| key.starts_with(start))
+            let families = [keys::hdfs::DFS, keys::hdfs::HADOOP, keys::hdfs::VIEWFS];
+            key == DEFAULT_FILE_SYSTEM || families.iter().any(|family| family.matches(key))
         };
         let given = settings
             .options()

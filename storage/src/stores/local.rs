@@ -6,7 +6,7 @@ use object_store::local::LocalFileSystem;
 use ovate_common::Result;
 use ovate_common::options::Options;
 
-use crate::{DeepStorage, LoadSpec, Location, SegmentConventions, Store, StoreSettings};
+use crate::{DeepStorage, LoadSpec, Location, SegmentConventions, Store, StoreSettings, keys};
 
 pub(super) struct Local;
 
@@ -35,7 +35,7 @@ impl SegmentConventions for Local {
 
     fn root(&self, settings: &StoreSettings) -> Result<Location> {
         let root = Location::parse(
-            settings.options().require("local.storageDirectory")?,
+            settings.options().require(&keys::LOCAL_STORAGE_DIRECTORY)?,
             Path::new(""),
         )?;
         match root.as_path() {

@@ -16,7 +16,9 @@ use super::aws_credentials::{self, Profile};
 use super::{check_label, root_in};
 use crate::settings::{endpoint_url, header_safe};
 use crate::transport::{Amend, Transport};
-use crate::{DeepStorage, LoadSpec, Location, SegmentConventions, Store, StoreSettings, block_on};
+use crate::{
+    DeepStorage, LoadSpec, Location, SegmentConventions, Store, StoreSettings, block_on, keys,
+};
 
 const DEFAULT_REGION: &str = "us-east-1";
 
@@ -46,13 +48,13 @@ impl SegmentConventions for S3 {
         let options = settings.options();
         Ok(root_in(
             "s3",
-            options.require("s3.bucket")?,
-            options.get("s3.baseKey"),
+            options.require(&keys::s3::BUCKET)?,
+            options.value(&keys::s3::BASE_KEY),
         ))
     }
 
     fn load_spec(&self, location: &Location, settings: &StoreSettings) -> LoadSpec {
-        let schema = if settings.options().flag("s3.useS3aSchema") {
+        let schema = if settings.options().value(&keys::s3::USE_S3A_SCHEMA) {
             "s3a"
         } else {
             "s3n"
@@ -81,7 +83,7 @@ pub(super) fn bucket_settings(bucket: &str, settings: &StoreSettings) -> Result<
     let prefix = format!("{bucket}.");
     let own = settings
         .options()
-        .matching("fs.s3a.bucket.*")
+        .matching(&keys::s3::S3A_PER_BUCKET)
         .filter_map(|(rest, value)| {
             Some((format!("fs.s3a.{}", rest.strip_prefix(&prefix)?), value))
         });
@@ -95,15 +97,15 @@ pub(super) fn connect(bucket: &str, settings: &StoreSettings) -> Result<Store> {
     let profile = aws_credentials::profile(settings)?;
     let client = client_options(settings)?;
     let endpoint = endpoint(settings, &profile)?;
-    let path_style = options.flag("s3.enablePathStyleAccess");
+    let path_style = options.value(&keys::s3::PATH_STYLE_ACCESS);
     let mut region = region(settings, &profile, endpoint.as_ref())?;
-    if options.flag("s3.forceGlobalBucketAccessEnabled") {
+    if options.value(&keys::s3::GLOBAL_BUCKET_ACCESS) {
         let url = bucket_url(bucket, endpoint.as_ref(), &region, path_style)?;
         region = ask_region(&url, &client).unwrap_or(region);
     }
     let credentials = aws_credentials::find(settings, &profile, &region)?;
     let amend = credentials.clone().map(|credentials| {
-        let owner_acl = !options.flag("s3.disableAcl");
+        let owner_acl = !options.value(&keys::s3::DISABLE_ACL);
         Arc::new(Signer {
             credentials,
             region: region.clone(),
@@ -132,23 +134,26 @@ pub(super) fn connect(bucket: &str, settings: &StoreSettings) -> Result<Store> {
             "the S3 client cannot be set up; check the `s3.sse.*` and `s3.proxy.*` options",
         )
     })?;
-    Ok(Store::paged(store, options.number("s3.maxListingLength")))
+    Ok(Store::paged(
+        store,
+        Some(options.value(&keys::s3::MAX_LISTING_LENGTH)),
+    ))
 }
 
 pub(super) fn endpoint(settings: &StoreSettings, profile: &Profile) -> Result<Option<Url>> {
     let options = settings.options();
-    let protocol = match options.optional_flag("fs.s3a.connection.ssl.enabled") {
-        Some(false) if options.get("s3.protocol").is_none() => "http",
-        _ => options.require("s3.protocol")?,
+    let protocol = match options.value(&keys::s3::S3A_SSL_ENABLED) {
+        Some(false) if options.get(&keys::s3::PROTOCOL).is_none() => "http",
+        _ => options.require(&keys::s3::PROTOCOL)?,
     };
     let given = options
-        .get("s3.endpoint.url")
+        .value(&keys::s3::ENDPOINT_URL)
         .filter(|url| !url.is_empty())
         .map(str::to_owned);
     given
         .or_else(|| settings.variable(&["AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"]))
         .or_else(|| profile.get("endpoint_url").cloned())
-        .map(|endpoint| endpoint_url(&endpoint, protocol, "s3.endpoint.url"))
+        .map(|endpoint| endpoint_url(&endpoint, protocol, &keys::s3::ENDPOINT_URL))
         .transpose()
 }
 
@@ -163,7 +168,7 @@ fn region(settings: &StoreSettings, profile: &Profile, endpoint: Option<&Url>) -
     };
     let given = settings
         .options()
-        .get("s3.endpoint.signingRegion")
+        .value(&keys::s3::SIGNING_REGION)
         .filter(|region| !region.is_empty());
     let region = given
         .map(str::to_owned)
@@ -184,7 +189,7 @@ fn bucket_url(
         None => endpoint_url(
             &format!("s3.{region}.{}", domain(region)),
             "https",
-            "s3.endpoint.signingRegion",
+            keys::s3::SIGNING_REGION.name(),
         )?,
     };
     let has_subdomains = matches!(server.host(), Some(Host::Domain(name)) if name.contains('.'));
@@ -219,22 +224,22 @@ fn ask_region(bucket_url: &str, client: &ClientOptions) -> Option<String> {
 
 pub(super) fn client_options(settings: &StoreSettings) -> Result<ClientOptions> {
     let options = settings.options();
-    let Some(host) = options.get("s3.proxy.host").filter(|host| !host.is_empty()) else {
+    let Some(host) = options
+        .value(&keys::s3::PROXY_HOST)
+        .filter(|host| !host.is_empty())
+    else {
         return Ok(settings.client());
     };
-    let mut proxy = endpoint_url(host, "http", "s3.proxy.host")?;
-    let port = options
-        .number("s3.proxy.port")
-        .map(|port| port as u16)
-        .or(proxy.port());
-    let password = settings.secret("s3.proxy.password")?;
+    let mut proxy = endpoint_url(host, "http", &keys::s3::PROXY_HOST)?;
+    let port = options.value(&keys::s3::PROXY_PORT).or(proxy.port());
+    let password = settings.secret(&keys::s3::PROXY_PASSWORD)?;
     // `Url` leaves a percent sign as it is, and the client would decode it.
     let escape = |text: &str| text.replace('%', "%25");
     proxy
         .set_port(port)
         .and_then(|()| {
             proxy.set_username(&escape(
-                options.get("s3.proxy.username").unwrap_or_default(),
+                options.value(&keys::s3::PROXY_USERNAME).unwrap_or_default(),
             ))
         })
         .and_then(|()| proxy.set_password(password.as_deref().map(escape).as_deref()))
@@ -246,7 +251,7 @@ fn encrypt(builder: AmazonS3Builder, settings: &StoreSettings) -> Result<AmazonS
     let key = |option: &str| -> Result<Option<String>> {
         let key = settings
             .secret(option)?
-            .or(settings.secret("fs.s3a.encryption.key")?);
+            .or(settings.secret(&keys::s3::S3A_ENCRYPTION_KEY)?);
         key.map(|key| header_safe(&key, &format!("option `{option}`")))
             .transpose()
     };
@@ -257,13 +262,13 @@ fn encrypt(builder: AmazonS3Builder, settings: &StoreSettings) -> Result<AmazonS
             .map_err(Error::failed)?;
         Ok(builder.with_config(setting, kind))
     };
-    match settings.options().get("s3.sse.type") {
+    match settings.options().value(&keys::s3::SSE_TYPE) {
         Some("s3" | "AES256") => with_kind(builder, "AES256"),
-        Some("kms" | "SSE-KMS") => match key("s3.sse.kms.keyId")? {
+        Some("kms" | "SSE-KMS") => match key(keys::s3::SSE_KMS_KEY_ID.name())? {
             Some(id) => Ok(builder.with_sse_kms_encryption(id)),
             None => with_kind(builder, "aws:kms"),
         },
-        Some("custom" | "SSE-C") => match key("s3.sse.custom.base64EncodedKey")? {
+        Some("custom" | "SSE-C") => match key(keys::s3::SSE_CUSTOM_KEY.name())? {
             Some(key) => Ok(builder.with_ssec_encryption(key)),
             None => Err(Error::usage(
                 "`s3.sse.type=custom` needs `s3.sse.custom.base64EncodedKey`",

@@ -28,6 +28,7 @@ use tokio_util::sync::CancellationToken;
 use tracing::warn;
 
 use super::{Candidates, Election, Records, Term, id_of};
+use crate::keys;
 
 /// How often a lease is renewed, and the candidates are looked at.
 const TICK: Duration = Duration::from_millis(500);
@@ -62,28 +63,34 @@ impl Etcd {
         url: &str,
         candidates: &Candidates,
     ) -> Result<Self> {
-        if options.require("etcd.endpoints")?.contains('@') {
+        if options.require(&keys::etcd::ENDPOINTS)?.contains('@') {
             return Err(Error::usage(
                 "`etcd.endpoints` takes no credentials; give `etcd.user` and `etcd.password`",
             ));
         }
-        let endpoints = options.list("etcd.endpoints");
+        let endpoints = options.value(&keys::etcd::ENDPOINTS);
         let mut connect = ConnectOptions::new()
             .with_connect_timeout(CALL_TIMEOUT)
             .with_keep_alive(CALL_TIMEOUT * 2, CALL_TIMEOUT)
             .with_auto_token_refresh(true);
-        if let Some(user) = options.get("etcd.user") {
-            let password = providers.resolve(options.require("etcd.password")?, "password")?;
+        if let Some(user) = options.value(&keys::etcd::USER) {
+            let password =
+                providers.resolve(options.require(&keys::etcd::PASSWORD)?, "password")?;
             connect = connect.with_user(user, password);
         }
-        if options.get("etcd.ca").is_some() || endpoints.iter().any(|it| it.starts_with("https:")) {
+        if options.value(&keys::etcd::CA).is_some()
+            || endpoints.iter().any(|it| it.starts_with("https:"))
+        {
             connect = connect.with_tls(tls(options)?);
         }
-        let lease_seconds = options.number("etcd.leaseSeconds").unwrap_or_default();
+        let lease_seconds = options.value(&keys::etcd::LEASE_SECONDS);
         Ok(Self {
             endpoints,
             connect,
-            prefix: options.require("etcd.prefix")?.trim_end_matches('/').into(),
+            prefix: options
+                .require(&keys::etcd::PREFIX)?
+                .trim_end_matches('/')
+                .into(),
             lease_time: Duration::from_secs(lease_seconds),
             url: url.into(),
             candidates: candidates.clone(),
@@ -296,16 +303,19 @@ fn shrink_to_fit(mut record: JobRecord) -> JobRecord {
 }
 
 fn tls(options: &Options) -> Result<TlsOptions> {
-    let read = |key| {
+    let read = |key: &str| {
         let file = options.require(key)?;
         std::fs::read(Path::new(file)).map_err(|error| Error::from(error).at(file))
     };
-    let tls = match options.get("etcd.ca") {
-        Some(_) => TlsOptions::new().ca_certificate(Certificate::from_pem(read("etcd.ca")?)),
+    let tls = match options.value(&keys::etcd::CA) {
+        Some(_) => TlsOptions::new().ca_certificate(Certificate::from_pem(read(&keys::etcd::CA)?)),
         None => TlsOptions::new().with_native_roots(),
     };
-    Ok(match options.get("etcd.cert") {
-        Some(_) => tls.identity(Identity::from_pem(read("etcd.cert")?, read("etcd.key")?)),
+    Ok(match options.value(&keys::etcd::CERT) {
+        Some(_) => tls.identity(Identity::from_pem(
+            read(&keys::etcd::CERT)?,
+            read(&keys::etcd::KEY)?,
+        )),
         None => tls,
     })
 }

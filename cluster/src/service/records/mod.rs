@@ -16,6 +16,8 @@ use ovate_proto::JobRecord;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
+use crate::keys;
+
 /// The store of job records. Only the leader may change it.
 #[async_trait]
 pub(super) trait Records: Debug + Send + Sync {
@@ -56,7 +58,7 @@ pub(super) fn election(
     url: &str,
     candidates: &Candidates,
 ) -> Result<Box<dyn Election>> {
-    if !options.has_section("etcd") {
+    if !options.has_any(&keys::etcd::SECTION) {
         return Ok(Box::new(Arc::new(folder::Folder::open(warehouse)?)));
     }
     #[cfg(feature = "etcd")]

@@ -8,6 +8,7 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use ovate_common::Result;
 use ovate_coordinator::Lookup;
+use ovate_datasource::keys;
 use ovate_segment::time::Interval;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -78,7 +79,9 @@ async fn find(lookup: &Lookup<'_>, asked: Selection) -> Result<Option<Vec<Part>>
     if segments.used.is_empty() && segments.unused.is_empty() && !catalog.has_table(name).await? {
         return Ok(None);
     }
-    let allow_incomplete = lookup.options().flag("reader.allowIncompletePartitions");
+    let allow_incomplete = lookup
+        .options()
+        .value(&keys::reader::ALLOW_INCOMPLETE_PARTITIONS);
     let mut parts = timeline::parts(segments, interval, allow_incomplete)?;
     parts.retain(|part| {
         let version = asked.version.as_ref();

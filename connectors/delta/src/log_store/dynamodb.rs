@@ -20,6 +20,7 @@ use uuid::Uuid;
 
 use super::{create, log_file, retrying};
 use crate::engine::TableEngine;
+use crate::keys;
 
 /// The spellings of an S3 URL.
 pub(super) const SCHEMES: [&str; 3] = ["s3a", "s3", "s3n"];
@@ -63,10 +64,11 @@ impl Entry {
 impl DynamoDbLog {
     pub(super) fn new(engine: &TableEngine) -> Result<Self> {
         let options = engine.storage.options();
+        let (region, endpoint) = (&keys::dynamo_db::REGION, &keys::dynamo_db::ENDPOINT);
         Ok(Self {
             engine: engine.clone(),
-            client: engine.storage.dynamo_db(&engine.folder)?,
-            table_name: options.require("delta.dynamoDb.tableName")?.to_owned(),
+            client: engine.storage.dynamo_db(&engine.folder, region, endpoint)?,
+            table_name: options.require(&keys::dynamo_db::TABLE_NAME)?.to_owned(),
         })
     }
 
@@ -170,7 +172,7 @@ impl DynamoDbLog {
             }
         };
         let mut item = entry.item(true);
-        let lifetime = self.number("delta.dynamoDb.ttl");
+        let lifetime = self.engine.storage.options().value(&keys::dynamo_db::TTL);
         let expiry = chrono::Utc::now()
             .timestamp()
             .saturating_add_unsigned(lifetime);
@@ -217,20 +219,12 @@ impl DynamoDbLog {
                 {"AttributeName": "fileName", "KeyType": "RANGE"},
             ],
             "ProvisionedThroughput": {
-                "ReadCapacityUnits": self.number("delta.dynamoDb.readCapacity"),
-                "WriteCapacityUnits": self.number("delta.dynamoDb.writeCapacity"),
+                "ReadCapacityUnits": self.engine.storage.options().value(&keys::dynamo_db::READ_CAPACITY),
+                "WriteCapacityUnits": self.engine.storage.options().value(&keys::dynamo_db::WRITE_CAPACITY),
             },
         });
         self.call("CreateTable", table, Some("ResourceInUseException"))
             .map(drop)
-    }
-
-    fn number(&self, key: &str) -> u64 {
-        self.engine
-            .storage
-            .options()
-            .number(key)
-            .unwrap_or_default()
     }
 
     /// `None` if DynamoDB answers with the `expected` refusal.

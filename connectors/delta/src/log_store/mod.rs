@@ -13,6 +13,7 @@ use uuid::Uuid;
 
 use self::dynamodb::DynamoDbLog;
 use crate::engine::TableEngine;
+use crate::keys;
 
 pub(crate) enum LogStore {
     /// The store itself refuses to create a file twice.
@@ -63,8 +64,8 @@ impl LogStore {
 }
 
 fn wants_dynamodb(options: &Options) -> Result<bool> {
-    let Some(given) = options.get("delta.logStore") else {
-        return Ok(options.matching("delta.dynamoDb.*").next().is_some());
+    let Some(given) = options.value(&keys::LOG_STORE) else {
+        return Ok(options.has_any(&keys::dynamo_db::SECTION));
     };
     match &*given.rsplit('.').next().unwrap_or(given).to_lowercase() {
         "dynamodb" | "s3dynamodblogstore" => Ok(true),
@@ -134,8 +135,11 @@ fn create(engine: &TableEngine, file: &Location, bytes: &Bytes) -> Result<bool> 
 
 /// Repeats `request` while its failure is one that may pass.
 fn retrying<T>(engine: &TableEngine, request: impl Fn() -> Result<T>) -> Result<T> {
-    let retries = engine.storage.options().number("storage.maxRetries");
-    for attempt in 0..retries.unwrap_or_default() {
+    let retries = engine
+        .storage
+        .options()
+        .value(&ovate_storage::keys::MAX_RETRIES);
+    for attempt in 0..retries {
         match request() {
             Err(error) if error.kind() == ErrorKind::Transient => pause(attempt),
             outcome => return outcome,

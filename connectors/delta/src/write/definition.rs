@@ -15,6 +15,7 @@ use serde_json::{Value, json};
 
 use super::convert::{convert_struct, is_same_name};
 use crate::engine::from_kernel;
+use crate::keys;
 use crate::table::Table;
 use crate::types::{delta_field, delta_struct, druid_type, holds, stored_druid_type};
 
@@ -72,7 +73,7 @@ impl Definition {
             table.snapshot.schema(),
         );
         let old_partitions = configuration.logical_partition_columns();
-        let replaces = mode == Mode::Overwrite && options.flag("delta.overwriteSchema");
+        let replaces = mode == Mode::Overwrite && options.value(&keys::OVERWRITE_SCHEMA);
         let schema = match replaces {
             true => delta_struct(rows.fields())?,
             false => with_new_columns(&old, rows, mode, options)?,
@@ -158,7 +159,7 @@ fn with_new_columns(
     if let Some(first) = new
         .clone()
         .next()
-        .filter(|_| !options.flag("delta.mergeSchema"))
+        .filter(|_| !options.value(&keys::MERGE_SCHEMA))
     {
         let or_replace = match mode {
             Mode::Overwrite => ", or replace all columns with `-o delta.overwriteSchema=true`",
@@ -177,7 +178,7 @@ fn with_new_columns(
 fn partition_columns(schema: &StructType, options: &Options) -> Result<Option<Vec<String>>> {
     let wrong = |problem: String| Error::usage(problem).at("option `delta.partitionBy`");
     let mut names = Vec::new();
-    for given in options.list("delta.partitionBy") {
+    for given in options.value(&keys::PARTITION_BY) {
         let Some(column) = find(schema, &given) else {
             let near = nearest(&given, schema.field_names().map(String::as_str));
             let guess = near.map_or(String::new(), |near| format!("; did you mean `{near}`?"));

@@ -3,8 +3,10 @@
 use ovate_common::options::Options;
 use ovate_common::{Error, Result};
 use ovate_storage::access;
+use ovate_storage::keys::allow::PLACES;
 
 use super::{Address, Relation, is_url, parse, path_of};
+use crate::keys;
 use crate::server::Endpoint;
 
 impl Address {
@@ -15,7 +17,7 @@ impl Address {
             return Ok(());
         }
         access::check_options(parameters, job)?;
-        let has_sql = self.options.get("singlestore.onDuplicateKeySQL").is_some();
+        let has_sql = self.options.value(&keys::ON_DUPLICATE_KEY_SQL).is_some();
         // SQL can name any table of its server.
         let reached = match &self.relation {
             Relation::Table(table) if !has_sql => vec![self.login.database.clone(), table.clone()],
@@ -27,16 +29,15 @@ impl Address {
                     && path_of(&place).is_ok_and(|path| reached.starts_with(&path))
             })
         };
-        let places = job.list(access::PLACES);
+        let places = job.value(&PLACES);
         if places.iter().filter(|it| is_url(it)).any(covers) {
             return Ok(());
         }
         Err(Error::usage(match reached.is_empty() {
             true => format!(
                 "{self}: on this cluster a job may not send its own SQL to this server; ask the \
-                 operator to add `mysql://{}` to `{}`",
-                self.ddl_endpoint,
-                access::PLACES
+                 operator to add `mysql://{}` to `{PLACES}`",
+                self.ddl_endpoint
             ),
             false => access::refusal(self),
         }))

@@ -13,13 +13,9 @@ use percent_encoding::percent_decode_str;
 use url::Url;
 
 use crate::server::{Endpoint, Login, Servers, Tls};
-use crate::sql;
+use crate::{keys, sql};
 
 const SCHEMES: [&str; 2] = ["mysql://", "singlestore://"];
-
-/// Parts of the keys that a URL cannot set, since they name other servers or local files, or
-/// belong to a process.
-const NOT_IN_URLS: [&str; 5] = ["endpoint", "pool", "sslrootcert", "sslcert", "sslkey"];
 
 /// Whether `place` is a `mysql://` or `singlestore://` URL.
 pub fn is_url(place: &str) -> bool {
@@ -74,17 +70,17 @@ impl Address {
         let url = parse(url)?;
         let parameters = parameters(&url)?;
         let mut options = job.clone();
-        if ["singlestore.dbtable", "singlestore.query"]
+        if [keys::DBTABLE.name(), keys::QUERY.name()]
             .iter()
             .any(|key| parameters.get(key).is_some())
         {
-            options.remove("singlestore.dbtable");
-            options.remove("singlestore.query");
+            options.remove(&keys::DBTABLE);
+            options.remove(&keys::QUERY);
         }
         let options = options.overlay(&parameters);
 
-        let masters = Endpoint::listed(job, "singlestore.ddlEndpoint")?;
-        let others = Endpoint::listed(job, "singlestore.dmlEndPoints")?;
+        let masters = Endpoint::listed(job, &keys::DDL_ENDPOINT)?;
+        let others = Endpoint::listed(job, &keys::DML_ENDPOINTS)?;
         if masters.len() > 1 {
             return Err(Error::usage(
                 "option `singlestore.ddlEndpoint` takes one server; list the others in \
@@ -104,23 +100,23 @@ impl Address {
 
         let trusted = |key| job.get(key).filter(|_| is_trusted);
         let user = match url.username() {
-            "" => parameters.get("singlestore.user").map(Into::into),
+            "" => parameters.get(&keys::USER).map(Into::into),
             user => Some(decode(user)?),
         };
-        let user = user.or_else(|| trusted("singlestore.user").map(Into::into));
+        let user = user.or_else(|| trusted(keys::USER.name()).map(Into::into));
         // One in a URL is the password itself, never a provider.
-        let password = match (url.password(), parameters.get("singlestore.password")) {
+        let password = match (url.password(), parameters.value(&keys::PASSWORD)) {
             (Some(password), _) => Some(decode(password)?),
             (None, Some(password)) => Some(password.to_owned()),
-            (None, None) => trusted("singlestore.password")
+            (None, None) => trusted(keys::PASSWORD.name())
                 .map(|it| providers.resolve(it, "password"))
                 .transpose()
                 .map_err(|error| error.at("option `singlestore.password`"))?,
         };
         let (database, relation) = relation(&url, &options)?;
         let login = Login {
-            user: user.unwrap_or_else(|| "root".into()),
-            password_withheld: password.is_none() && job.get("singlestore.password").is_some(),
+            user: user.unwrap_or_else(|| keys::USER.default_value().into()),
+            password_withheld: password.is_none() && job.value(&keys::PASSWORD).is_some(),
             password,
             database,
             tls: Tls::new(&options, is_trusted)?,
@@ -203,8 +199,9 @@ fn parameters(url: &Url) -> Result<Options> {
         set.map_err(|error| error.at("a parameter in a database's URL"))?;
     }
     for (key, _) in parameters.pairs() {
-        let folded = key.to_ascii_lowercase();
-        if NOT_IN_URLS.iter().any(|it| folded.contains(it)) && !folded.contains("tablekey") {
+        // A URL may not name other servers or local files, nor configure a process's pools.
+        let is_allowed = parameters.job_may_set(key) || key == keys::SSL_MODE.name();
+        if !is_allowed || keys::pool::SECTION.contains(key) {
             return Err(Error::usage(format!(
                 "`{key}` cannot be set in a URL; give it with `-o`"
             )));
@@ -216,8 +213,8 @@ fn parameters(url: &Url) -> Result<Options> {
 /// The database, and what is read or written in it.
 fn relation(url: &Url, options: &Options) -> Result<(String, Relation)> {
     let mut path = path_of(url)?;
-    let table = options.get("singlestore.dbtable");
-    let query = options.get("singlestore.query");
+    let table = options.value(&keys::DBTABLE);
+    let query = options.value(&keys::QUERY);
     if let ([both], None, None) = (&path[..], table, query) {
         path = sql::split_names(both, '.');
     }
@@ -250,7 +247,7 @@ fn relation(url: &Url, options: &Options) -> Result<(String, Relation)> {
         }
     };
     let database = database.or_else(|| path.pop());
-    let database = database.or_else(|| options.get("singlestore.database").map(Into::into));
+    let database = database.or_else(|| options.value(&keys::DATABASE).map(Into::into));
     let database = database.ok_or_else(|| {
         Error::usage("name the database in the URL, or with `-o singlestore.database=NAME`")
     })?;

@@ -18,7 +18,7 @@ pub use scan::{Rows, Scan};
 use crate::address::{Address, Relation};
 use crate::pool::Client;
 use crate::session::Flavor;
-use crate::sql;
+use crate::{keys, sql};
 use columns::{Column, Kind};
 use filter::{Condition, Translator};
 use parts::Division;
@@ -143,14 +143,13 @@ impl Source {
             conditions: conditions.collect(),
             limit,
             columns: positions.into_iter().zip(columns).collect(),
-            zero_dates_are_null: options.text("singlestore.zeroDateTimeBehavior")
-                == Some("convertToNull"),
+            zero_dates_are_null: options.value(&keys::ZERO_DATE_TIME_BEHAVIOR) == "convertToNull",
         };
         Ok((scan, parts))
     }
 
     fn pushes_down(&self) -> bool {
-        !self.address.options.flag("singlestore.disablePushdown")
+        !self.address.options.value(&keys::DISABLE_PUSHDOWN)
     }
 
     fn translate(&self, filter: &Filter) -> Option<Condition> {

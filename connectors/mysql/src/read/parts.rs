@@ -1,13 +1,13 @@
 //! Divides a read into conditions of which every row meets exactly one.
 
-use ovate_common::options::Options;
+use ovate_common::options::{Key, Options};
 use ovate_common::{Error, Result};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use super::Source;
 use super::columns::{Column, Kind};
-use crate::sql;
+use crate::{keys, sql};
 
 /// More would only be a slip of the hand.
 const MOST_PARTS: u64 = 10_000;
@@ -35,16 +35,16 @@ impl Division {
         key: &[Column],
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
-        let enabled = options.require("singlestore.enableParallelRead")?;
+        let enabled = options.value(&keys::ENABLE_PARALLEL_READ);
         if enabled == "disabled" {
             return Ok(Self::Whole);
         }
         check_features(options, warnings)?;
         let hashed =
             |columns: &[Column]| Self::Hash(columns.iter().map(Column::selected).collect());
-        let named_key = "singlestore.parallelRead.repartition.columns";
-        let named = sql::split_names(options.get(named_key).unwrap_or_default(), ',');
-        if options.flag("singlestore.parallelRead.repartition") {
+        let named_key = &keys::REPARTITION_COLUMNS;
+        let named = sql::split_names(options.value(named_key).unwrap_or_default(), ',');
+        if options.value(&keys::REPARTITION) {
             let find = |name: &String| {
                 let index = sql::find_column(name, columns.iter().map(|it| &*it.name));
                 Ok(columns[index.map_err(|it| it.at(format!("`{named_key}`")))?].clone())
@@ -108,14 +108,14 @@ impl Division {
 
 /// How many parts the options ask for.
 pub(super) fn count(options: &Options, by_default: usize) -> usize {
-    let given = |key| options.number(key).filter(|&it| it > 0);
-    let wanted = given("singlestore.parallelRead.numPartitions").unwrap_or(by_default as u64);
-    let most = given("singlestore.parallelRead.maxNumPartitions").unwrap_or(MOST_PARTS);
+    let given = |key: &Key<u64>| Some(options.value(key)).filter(|&it| it > 0);
+    let wanted = given(&keys::NUM_PARTITIONS).unwrap_or(by_default as u64);
+    let most = given(&keys::MAX_NUM_PARTITIONS).unwrap_or(MOST_PARTS);
     wanted.min(most).min(MOST_PARTS) as usize
 }
 
 fn check_features(options: &Options, warnings: &mut Vec<String>) -> Result<()> {
-    for feature in options.list("singlestore.parallelRead.Features") {
+    for feature in options.value(&keys::PARALLEL_READ_FEATURES) {
         let why = match feature.to_ascii_lowercase().as_str() {
             "readfromaggregators" => continue,
             "readfromaggregatorsmaterialized" => "each part is a query, and needs no result table",

@@ -6,7 +6,7 @@ use super::load::{BadRows, Loaded};
 use super::staging::{ATTEMPT, POSITION};
 use super::{Action, Export, table_exists};
 use crate::session::{Failure, Flavor, code};
-use crate::sql;
+use crate::{keys, sql};
 
 /// No attempt has this mark. A row with it is added in the transaction that changes the target.
 const WITNESS: i64 = -1;
@@ -159,7 +159,7 @@ impl Export {
 
     /// The staged columns take other names, so that `onDuplicateKeySQL` means only the target's.
     pub(super) fn copy_statement(&self, table: &str, attempts: &[i64]) -> String {
-        let update = self.address.options.get("singlestore.onDuplicateKeySQL");
+        let update = self.address.options.value(&keys::ON_DUPLICATE_KEY_SQL);
         let verb = match update {
             None if self.action == Action::Merge => "REPLACE",
             None if self.skips_rows() => "INSERT IGNORE",

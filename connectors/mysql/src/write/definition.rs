@@ -9,7 +9,7 @@ use ovate_segment::{ColumnType, DRUID_TYPE_KEY};
 use super::cells;
 use super::slot::Slot;
 use crate::session::{Flavor, Session};
-use crate::sql;
+use crate::{keys, sql};
 
 const MOST_DIGITS: i16 = 65;
 
@@ -58,7 +58,7 @@ impl Definition {
                 _ => keys.push(key),
             }
         }
-        let is_rowstore = options.flag("singlestore.createRowstoreTable");
+        let is_rowstore = options.value(&keys::CREATE_ROWSTORE_TABLE);
         if is_rowstore && flavor != Flavor::SingleStore {
             warnings.push(
                 "option `singlestore.createRowstoreTable` has no effect: on this server every \
@@ -120,19 +120,18 @@ impl Definition {
 
 /// A warning for each option that only a new table heeds.
 pub(super) fn unused_options(options: &Options) -> impl Iterator<Item = String> {
-    let rowstore = Some("singlestore.createRowstoreTable").filter(|key| options.flag(key));
+    let rowstore = Some(&keys::CREATE_ROWSTORE_TABLE).filter(|&key| options.value(key));
     let keys = key_options(options).map(|(option, ..)| option);
-    keys.chain(rowstore.map(Into::into))
+    keys.chain(rowstore.map(|key| key.name().to_owned()))
         .map(|option| format!("option `{option}` has no effect: the table exists, and is kept"))
 }
 
 /// Each key's option, its `TYPE[.NAME]` and its columns.
 fn key_options(options: &Options) -> impl Iterator<Item = (String, &str, &str)> {
-    let bare = options.get("singlestore.tableKey");
-    let bare = bare.map(|columns| ("singlestore.tableKey".to_owned(), "primary", columns));
-    let typed = options.matching("singlestore.tableKey.*");
-    let typed =
-        typed.map(|(kind, columns)| (format!("singlestore.tableKey.{kind}"), kind, columns));
+    let bare = options.value(&keys::TABLE_KEY);
+    let bare = bare.map(|columns| (keys::TABLE_KEY.name().to_owned(), "primary", columns));
+    let typed = options.matching(&keys::TYPED_TABLE_KEY);
+    let typed = typed.map(|(kind, columns)| (keys::TYPED_TABLE_KEY.name_for(kind), kind, columns));
     bare.into_iter().chain(typed)
 }
 

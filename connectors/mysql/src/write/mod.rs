@@ -22,7 +22,7 @@ pub use load::{Load, Loaded, Loader};
 use crate::address::{Address, Relation};
 use crate::pool::{Client, Connection};
 use crate::session::Flavor;
-use crate::sql;
+use crate::{keys, sql};
 use definition::Definition;
 use slot::Slot;
 use staging::Staging;
@@ -42,22 +42,20 @@ enum Action {
 
 impl Action {
     fn new(mode: Mode, options: &Options) -> Result<Self> {
-        let behavior = options.get("singlestore.overwriteBehavior");
-        Ok(
-            match (mode, behavior, options.flag("singlestore.truncate")) {
-                (_, Some(behavior), true) if behavior != "truncate" => {
-                    return Err(Error::usage(
-                        "`singlestore.truncate` contradicts `singlestore.overwriteBehavior`; give one",
-                    ));
-                }
-                (Mode::ErrorIfExists, ..) => Self::Refuse,
-                (Mode::Ignore, ..) => Self::Leave,
-                (Mode::Append, ..) => Self::Append,
-                (_, Some("truncate"), _) | (_, _, true) => Self::Truncate,
-                (_, Some("merge"), _) => Self::Merge,
-                _ => Self::DropAndCreate,
-            },
-        )
+        let behavior = options.get(&keys::OVERWRITE_BEHAVIOR);
+        Ok(match (mode, behavior, options.value(&keys::TRUNCATE)) {
+            (_, Some(behavior), true) if behavior != "truncate" => {
+                return Err(Error::usage(
+                    "`singlestore.truncate` contradicts `singlestore.overwriteBehavior`; give one",
+                ));
+            }
+            (Mode::ErrorIfExists, ..) => Self::Refuse,
+            (Mode::Ignore, ..) => Self::Leave,
+            (Mode::Append, ..) => Self::Append,
+            (_, Some("truncate"), _) | (_, _, true) => Self::Truncate,
+            (_, Some("merge"), _) => Self::Merge,
+            _ => Self::DropAndCreate,
+        })
     }
 }
 
@@ -162,12 +160,12 @@ impl Export {
         // Shows a missing privilege or a mistake in `onDuplicateKeySQL` before any row is loaded.
         let rehearsal = self.copy_statement(&self.destination(), &[]);
         let options = &self.address.options;
-        if options.get("singlestore.onDuplicateKeySQL").is_some() {
+        if options.value(&keys::ON_DUPLICATE_KEY_SQL).is_some() {
             self.connection.check_is_one_statement(&rehearsal).await?;
         }
         self.connection.run(&rehearsal).await?;
 
-        let batch_size = options.number("singlestore.insertBatchSize").unwrap_or(1);
+        let batch_size = options.value(&keys::INSERT_BATCH_SIZE);
         Ok(Load {
             name: self.address.to_string(),
             // The other endpoints of a MySQL are replicas, which must not be written to.
@@ -211,7 +209,7 @@ impl Export {
 
     fn max_errors(&self) -> u64 {
         let options = &self.address.options;
-        options.number("singlestore.maxErrors").unwrap_or(0)
+        options.value(&keys::MAX_ERRORS)
     }
 }
 
@@ -220,13 +218,13 @@ fn table_exists() -> Error {
 }
 
 fn unused_options(options: &Options, mode: Mode) -> Result<Vec<String>> {
-    let updates = options.get("singlestore.onDuplicateKeySQL").is_some();
-    if updates && options.number("singlestore.maxErrors") != Some(0) {
+    let updates = options.value(&keys::ON_DUPLICATE_KEY_SQL).is_some();
+    if updates && options.value(&keys::MAX_ERRORS) != 0 {
         return Err(Error::usage(
             "give `singlestore.onDuplicateKeySQL` or `singlestore.maxErrors`, not both",
         ));
     }
-    let keys = ["singlestore.overwriteBehavior", "singlestore.truncate"].into_iter();
+    let keys = [keys::OVERWRITE_BEHAVIOR.name(), keys::TRUNCATE.name()].into_iter();
     let unused = keys.filter(|key| mode != Mode::Overwrite && options.get(key).is_some());
     let warn = |key| format!("option `{key}` has no effect without `--mode overwrite`");
     Ok(unused.map(warn).collect())

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::slot::Slot;
 use super::staging::{ATTEMPT, POSITION};
 use crate::session::{Failure, Flavor, Session};
-use crate::sql;
+use crate::{keys, sql};
 
 /// Well within any server's `max_allowed_packet`.
 const PACKET_BYTES: usize = 64 << 10;
@@ -39,7 +39,7 @@ impl Transport {
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
         let is_singlestore = session.flavor == Flavor::SingleStore;
-        let format = options.require("singlestore.loadDataFormat")?;
+        let format = options.value(&keys::LOAD_DATA_FORMAT);
         if format == "Avro" {
             warnings.push(
                 "`singlestore.loadDataFormat=Avro` has no effect: the rows go as text, which \
@@ -57,14 +57,14 @@ impl Transport {
             let max_packet = limit.and_then(|it| it.parse().ok()).unwrap_or(1 << 20);
             Self::Insert { max_packet }
         } else {
-            Self::LoadData(match options.require("singlestore.loadDataCompression")? {
+            Self::LoadData(match options.value(&keys::LOAD_DATA_COMPRESSION) {
                 "GZip" if is_singlestore => Compression::Gzip,
                 "LZ4" if is_singlestore => Compression::Lz4,
                 _ => Compression::None,
             })
         };
         if matches!(
-            options.get("singlestore.loadDataCompression"),
+            options.get(&keys::LOAD_DATA_COMPRESSION),
             Some("GZip" | "LZ4")
         ) && !matches!(
             transport,

@@ -9,7 +9,7 @@ use std::collections::HashMap;
 pub(super) use output::export;
 use ovate_common::options::Options;
 use ovate_common::{Error, Result};
-use ovate_delta::Table;
+use ovate_delta::{Table, keys};
 use ovate_formats::input::{InputPlan, TablePlace, table_around};
 use ovate_segment::time::parse_instant;
 use ovate_storage::Location;
@@ -62,11 +62,11 @@ async fn open(context: &Context<'_>, place: &TablePlace, options: &Options) -> R
         context.warn_all(&[warning]).await;
     }
     let instant = options
-        .get("delta.timestamp")
+        .value(&keys::TIMESTAMP)
         .map(parse_instant)
         .transpose();
     let instant = instant.map_err(|error| Error::usage(error).at("option `delta.timestamp`"))?;
-    let version = match (place.version, options.number("delta.version"), instant) {
+    let version = match (place.version, options.value(&keys::VERSION), instant) {
         (_, Some(_), Some(_)) => {
             return Err(Error::usage(
                 "give `delta.version` or `delta.timestamp`, not both",

@@ -1,0 +1,3 @@
+//! The options of the cluster's processes.
+
+pub(crate) mod etcd;

@@ -1,0 +1,8 @@
+//! The options of datasources, and of the Druid services that know them.
+
+pub mod broker;
+pub mod index_spec;
+pub mod input;
+pub mod metadata;
+pub mod reader;
+pub mod writer;
