@@ -85,10 +85,12 @@ impl InProcess {
 
     /// A backend within `worker`'s limits.
     pub fn new(worker: Arc<Worker>) -> Result<Self> {
-        let runtime = RuntimeEnvBuilder::new()
-            .with_memory_limit(worker.query_memory(), 1.0)
-            .build_arc()
-            .map_err(from_datafusion)?;
+        let mut runtime = RuntimeEnvBuilder::new().with_memory_limit(worker.query_memory(), 1.0);
+        // Most jobs never spill, and may run where nothing can be written.
+        if let Ok(folder) = ovate_storage::scratch::folder() {
+            runtime = runtime.with_temp_file_path(folder);
+        }
+        let runtime = runtime.build_arc().map_err(from_datafusion)?;
         Ok(Self { worker, runtime })
     }
 }

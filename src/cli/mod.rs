@@ -30,6 +30,7 @@ pub(crate) fn main(plugins: Ovate, arguments: impl Iterator<Item = OsString>) ->
     let command = Cli::parse_from(arguments).command;
     let outcome = plugins.check().and_then(|()| run(command, plugins));
     ovate_storage::wait_for_aborts();
+    ovate_storage::scratch::remove_own_folders();
     let Err(error) = outcome else {
         return ExitCode::SUCCESS;
     };

@@ -204,7 +204,7 @@ fn spool_standard_input(inputs: &mut [String]) -> Result<Option<TempDir>> {
         ));
     }
     let spool = || {
-        let folder = TempDir::with_prefix("ovate-")?;
+        let folder = TempDir::new_in(ovate_storage::scratch::folder()?)?;
         let path = folder.path().join("standard input");
         std::io::copy(&mut std::io::stdin(), &mut std::fs::File::create(&path)?)?;
         Ok((folder, path_text(&path)?))

@@ -21,6 +21,7 @@ mod pool;
 mod push;
 mod read_ahead;
 mod remote;
+pub mod scratch;
 mod settings;
 mod stores;
 mod transport;
@@ -222,12 +223,10 @@ impl Storage {
         upload.finish().await
     }
 
-    /// Returns the folder for temporary files, after creating it.
+    /// Returns this process's [folder for temporary files](scratch), and creates it if need be.
     pub fn temp_directory(&self) -> Result<PathBuf> {
-        let folder = self.temp_path();
-        std::fs::create_dir_all(&folder)
-            .map_err(|error| Error::from(error).at(folder.display()))?;
-        Ok(folder)
+        let parent = self.temp_path();
+        scratch::folder_in(&parent).map_err(|error| Error::from(error).at(parent.display()))
     }
 
     /// Returns the folder for temporary files without creating it, for reads on a read-only system.

@@ -18,6 +18,7 @@ mod corpus;
 mod crashes;
 mod delta;
 mod exactly_once;
+mod exports;
 mod extensions;
 mod files;
 mod folder_export;

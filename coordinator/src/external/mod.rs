@@ -50,7 +50,7 @@ pub(crate) async fn export(
 
 /// A table that is ready for rows, which show in it all at once or never.
 #[async_trait]
-trait Target: Sync {
+pub(crate) trait Target: Sync {
     /// What a task reports. Only those of the attempts that counted arrive.
     type Report: DeserializeOwned + Send;
 
@@ -66,7 +66,7 @@ trait Target: Sync {
 }
 
 /// Has the executors write, and then commits or aborts.
-async fn fill(
+pub(crate) async fn fill(
     context: &Context<'_>,
     plan: &Arc<dyn ExecutionPlan>,
     target: impl Target,
@@ -81,7 +81,7 @@ async fn fill(
     }
 }
 
-async fn give_up(context: &Context<'_>, target: &impl Target, cause: Error) -> Error {
+pub(crate) async fn give_up(context: &Context<'_>, target: &impl Target, cause: Error) -> Error {
     if let Err(error) = target.abort(context).await {
         let warning = format!("some of what the job wrote may remain, unseen: {error}");
         context.job.warn(warning).await;

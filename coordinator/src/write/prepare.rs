@@ -165,11 +165,12 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
 
 fn inline_folder(context: &Context<'_>) -> Result<TempDir> {
     if !access::is_restricted(&context.options) {
-        return Ok(TempDir::with_prefix("ovate-")?);
+        return Ok(TempDir::new_in(ovate_storage::scratch::folder()?)?);
     }
     let parent = context.engine.warehouse.join(INLINE_ROWS);
-    std::fs::create_dir_all(&parent)?;
-    Ok(TempDir::new_in(parent)?)
+    Ok(TempDir::new_in(ovate_storage::scratch::folder_in(
+        &parent,
+    )?)?)
 }
 
 fn parse_spec(context: &Context<'_>, spec: &ovate_proto::IngestionSpec) -> Result<IngestionSpec> {

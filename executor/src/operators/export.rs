@@ -3,10 +3,9 @@
 use async_trait::async_trait;
 use datafusion::arrow::datatypes::SchemaRef;
 use ovate_common::Result;
-use ovate_formats::output::{BatchWriter, OutputFile, OutputFormat};
+use ovate_formats::output::{BatchWriter, Drafts, OutputFormat};
 use ovate_storage::Location;
 use serde::{Deserialize, Serialize};
-use uuid::Uuid;
 
 use super::Operator;
 use crate::task::{Input, Task};
@@ -14,20 +13,18 @@ use crate::task::{Input, Task};
 /// Keeps files small enough for an object store to rename in one request.
 const ROWS_PER_FILE: u64 = 5_000_000;
 
-/// Writes its input's rows to files under names that no other attempt uses, and reports each
-/// as an [`ExportedFile`]. The coordinator gives the reported ones their final names.
+/// Writes its input's rows to drafts, and reports each as an [`ExportedFile`]. The coordinator
+/// commits the reported ones.
 #[derive(Serialize, Deserialize)]
 pub struct Export {
     /// Where the files go.
-    pub folder: Location,
-    /// A file that the coordinator put there, to show that the executors see the same folder.
-    pub witness: Option<Location>,
-    /// What each name starts with.
-    pub prefix: String,
-    /// Their columns.
+    pub drafts: Drafts,
+    /// Whether to check that this process sees the same folder as the coordinator.
+    pub probes_folder: bool,
+    /// The columns of the files.
     #[serde(with = "crate::codec::schema")]
     pub schema: SchemaRef,
-    /// Their format.
+    /// The format of the files.
     pub format: OutputFormat,
     /// Whether CSV cells that a spreadsheet would run are made text.
     pub escape_formulas: bool,
@@ -49,14 +46,14 @@ impl Operator for Export {
     }
 
     async fn run(&self, mut input: Input, task: &Task) -> Result<()> {
-        if let Some(witness) = &self.witness {
-            task.worker.must_see(witness, &self.folder)?;
+        if self.probes_folder {
+            let drafts = &self.drafts;
+            task.worker
+                .must_see(&drafts.probe_file(), drafts.folder())?;
         }
         let mut next = input.next_as(&self.schema).await?;
         while next.is_some() {
-            let name = format!("{}{}", self.prefix, Uuid::new_v4().simple());
-            let location = self.folder.join(&name);
-            let mut file = OutputFile::create(&location, &task.storage)?;
+            let (location, mut file) = self.drafts.create(&task.storage)?;
             let mut writer =
                 BatchWriter::new(self.format, self.schema.clone(), file.sink()?, true)?
                     .escaping_formulas(self.escape_formulas);

@@ -9,8 +9,10 @@ use ovate_common::{Error, Result};
 use ovate_storage::{Location, Storage};
 
 use super::detect::{extension, looks_like_data_file};
+use super::listing::Extent;
 use super::source::Source;
 use super::table::{LOG_FOLDER, table_around};
+use crate::output::folder::view::refuse_unfinished_file;
 
 const WILDCARDS: [char; 3] = ['*', '?', '['];
 const AS_A_SHELL_DOES: MatchOptions = MatchOptions {
@@ -38,6 +40,7 @@ impl Discovery<'_> {
         self.storage.check_allowed(&location)?;
         let listed = match location.as_path() {
             Some(path) if pattern.is_none() && !path.is_dir() => {
+                refuse_unfinished_file(&location)?;
                 let file = local_file(path).map_err(|error| error.at(&location))?;
                 if let Some(table) = self.table_holding(&[&file], &[]).await? {
                     let warning = format!(
@@ -50,19 +53,20 @@ impl Discovery<'_> {
                 }
                 return Ok(vec![file]);
             }
-            Some(path) => {
+            Some(_) => {
                 let depth = pattern.filter(|pattern| !pattern.contains("**"));
                 let depth = depth.map(|pattern| pattern.split('/').count());
-                list_local(path, depth).map_err(|error| error.at(&location))?
+                self.list(&location, depth.map_or(Extent::All, Extent::Depth))
+                    .await?
             }
             None if pattern.is_none() && !location.is_folder() => {
                 match self.storage.head(&location).await? {
                     Some(file) => return Ok(vec![Source::new(location, file.bytes)]),
                     None if is_web(input) => Vec::new(),
-                    None => self.list_remote(&location).await?,
+                    None => self.list(&location, Extent::All).await?,
                 }
             }
-            None => self.list_remote(&location).await?,
+            None => self.list(&location, Extent::All).await?,
         };
         let shown = pattern.map_or(location.clone(), |pattern| location.join(pattern));
         let tables = tables_among(&listed, &location);
@@ -126,14 +130,6 @@ impl Discovery<'_> {
             }
         }
         Ok(None)
-    }
-
-    pub(super) async fn list_remote(&self, folder: &Location) -> Result<Vec<Listed>> {
-        let files = self.storage.list(folder).await?.into_iter().map(|file| {
-            let relative = file.location.below(folder).unwrap_or_default().to_owned();
-            (relative, Source::new(file.location, file.bytes))
-        });
-        Ok(files.collect())
     }
 
     pub(super) fn matching(

@@ -7,7 +7,8 @@ use ovate_common::{Error, Result};
 use ovate_datasource::spec::{Input, Selection};
 use ovate_storage::Location;
 
-use super::discover::{Discovery, Listed, list_local, split_glob, tables_among};
+use super::discover::{Discovery, Listed, split_glob, tables_among};
+use super::listing::Extent;
 use super::source::Source;
 
 /// Unlike a shell's, Druid's wildcards match a leading dot.
@@ -52,11 +53,7 @@ impl Discovery<'_> {
         let prefix = Location::parse(name, self.base)?;
         let folder = prefix.parent().filter(|_| !prefix.is_folder());
         let folder = folder.unwrap_or_else(|| prefix.clone());
-        let listed = self.storage.list_prefix(&prefix).await?.into_iter();
-        let listed = Vec::from_iter(listed.map(|file| {
-            let relative = file.location.below(&folder).unwrap_or_default().to_owned();
-            (relative, Source::new(file.location, file.bytes))
-        }));
+        let listed = self.list(&folder, Extent::Prefix(&prefix)).await?;
         let tables = tables_among(&listed, &folder);
         let mut files =
             self.matching(listed, &format!("**/{name_glob}"), &prefix, AS_DRUID_DOES)?;
@@ -69,7 +66,7 @@ impl Discovery<'_> {
         let folder = Location::parse(&format!("{folder}/"), self.base)?;
         let pattern = format!("**/{filter}");
         let shown = folder.join(&pattern);
-        let listed = self.list_folder(&folder).await?;
+        let listed = self.list(&folder, Extent::All).await?;
         let tables = tables_among(&listed, &folder);
         let files = self.matching(listed, &pattern, &shown, AS_DRUID_DOES);
         let mut files = files.map_err(|error| error.at(&shown))?;
@@ -107,7 +104,7 @@ impl Discovery<'_> {
         if is_file {
             return self.expand(name).await;
         }
-        let listed = self.list_folder(&folder).await?;
+        let listed = self.list(&folder, Extent::All).await?;
         let tables = tables_among(&listed, &folder);
         let shown = pattern.map_or(folder.clone(), |pattern| folder.join(pattern));
         let (files, deeper) = one_level(listed, pattern).map_err(|error| error.at(&shown))?;
@@ -122,14 +119,6 @@ impl Discovery<'_> {
             self.warnings.push(format!("{shown}: {advice}"));
         }
         self.checked(files, &tables, &folder, &shown).await
-    }
-
-    async fn list_folder(&self, folder: &Location) -> Result<Vec<Listed>> {
-        self.storage.check_allowed(folder)?;
-        match folder.as_path() {
-            Some(path) => list_local(path, None).map_err(|error| error.at(folder)),
-            None => self.list_remote(folder).await,
-        }
     }
 }
 

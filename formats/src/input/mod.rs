@@ -9,6 +9,7 @@ mod druid_sources;
 mod fit;
 mod guard;
 mod ipc;
+mod listing;
 mod options;
 mod parquet;
 mod plan;

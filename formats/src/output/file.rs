@@ -1,13 +1,13 @@
 //! A file that appears whole, or not at all.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use bytes::Bytes;
 use ovate_common::{Error, Result};
-use ovate_storage::{Location, Storage, Upload, block_on};
+use ovate_storage::{Location, Storage, Upload, block_on, scratch};
 use tempfile::NamedTempFile;
 use tokio::sync::Mutex;
 
@@ -33,11 +33,29 @@ enum Target {
 struct SharedUpload(Arc<Mutex<Option<Upload>>>);
 
 impl OutputFile {
-    /// Starts the file, and makes the folders that it needs.
+    /// Starts the file, and creates the folders that it needs. A local file is written as a hidden
+    /// draft beside it, and the drafts of dead processes there are removed.
     pub fn create(location: &Location, storage: &Storage) -> Result<Self> {
+        Self::start(location, storage, local_target)
+    }
+
+    /// Starts a new file whose name already marks it as a draft, so that it needs no other.
+    pub(super) fn create_in_place(location: &Location, storage: &Storage) -> Result<Self> {
+        Self::start(location, storage, |path| {
+            let draft = scratch::file_named(path.parent().unwrap_or(path), location.file_name())?;
+            let path = path.to_owned();
+            Ok(Target::Local { draft, path })
+        })
+    }
+
+    fn start(
+        location: &Location,
+        storage: &Storage,
+        local: impl FnOnce(&Path) -> io::Result<Target>,
+    ) -> Result<Self> {
         storage.check_allowed(location)?;
         let target = match location.as_path() {
-            Some(path) => local_target(path).map_err(|error| Error::from(error).at(location))?,
+            Some(path) => local(path).map_err(|error| Error::from(error).at(location))?,
             None => {
                 let upload = block_on(storage.upload(location))?;
                 Target::Remote(SharedUpload(Arc::new(Mutex::new(Some(upload)))))
@@ -85,13 +103,7 @@ fn local_target(path: &Path) -> io::Result<Target> {
     }
     // A link keeps pointing at the file.
     let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-    let folder = path.parent().unwrap_or(&path);
-    fs::create_dir_all(folder)?;
-    // `tempfile` would make the file private; an export gets the usual permissions.
-    let mut names = tempfile::Builder::new();
-    let draft = names
-        .prefix(".ovate-")
-        .make_in(folder, |name| File::create_new(name))?;
+    let draft = scratch::file_in(path.parent().unwrap_or(&path))?;
     if let Some(replaced) = existing {
         draft.as_file().set_permissions(replaced.permissions())?;
     }
@@ -134,6 +146,8 @@ impl Write for SharedUpload {
 
 #[cfg(test)]
 mod tests {
+    use std::fs;
+
     use ovate_common::options::Options;
 
     use super::*;

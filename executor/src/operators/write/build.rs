@@ -48,7 +48,7 @@ async fn build(
     task: Task,
 ) -> Result<()> {
     let scratch = match plan.dry_run {
-        true => TempDir::with_prefix("ovate-")?,
+        true => TempDir::new_in(task.storage.temp_directory()?)?,
         false => task.storage.staging_folder_of(&plan.tag.to_string())?,
     };
     let mut pieces = 0;
