@@ -104,6 +104,19 @@ impl Destination {
         matches!(self.place, Place::StandardOutput)
     }
 
+    /// The format as `--format` names it, or `mysql` for a database's table.
+    pub(crate) fn format_name(&self) -> String {
+        match &self.place {
+            Place::Table { format, .. } => format.to_string(),
+            _ => self.format.map(|it| it.to_string()).unwrap_or_default(),
+        }
+    }
+
+    /// Whether `--mode` was given for standard output, which has none.
+    pub(crate) fn has_unused_mode(&self) -> bool {
+        self.mode.is_some() && self.is_standard_output()
+    }
+
     pub(crate) fn is_file(&self) -> bool {
         matches!(self.place, Place::File(_))
     }

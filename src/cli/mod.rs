@@ -11,12 +11,14 @@ mod local;
 mod request;
 mod setup;
 mod signals;
+mod unused_options;
 
 use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
+use ovate_common::options::Options;
 use ovate_common::{Error, ErrorKind, Result};
 
 use crate::Ovate;
@@ -47,14 +49,17 @@ fn run(command: Command, plugins: Ovate) -> Result<()> {
             let site = command.site().clone();
             let options = site.setup.options()?;
             let request = Request::new(command, &options, &std::env::current_dir()?)?;
-            run_job(vec![request], site, false, plugins)
+            run_job(vec![request], Options::new(), site, false, plugins)
         }
         Command::Submit(Call { args, site }) => {
             let job = JobFile::read(&args.job, args.format.as_deref())?;
+            let steps = job.steps.iter();
+            let of_file = steps.fold(Options::new(), |all, (_, options)| all.overlay(options));
             let requests = job.steps.into_iter().map(|(command, options)| {
                 Request::new(command, &site.setup.options_around(&options)?, &job.folder)
             });
-            run_job(requests.collect::<Result<_>>()?, site, args.detach, plugins)
+            let requests = requests.collect::<Result<_>>()?;
+            run_job(requests, of_file, site, args.detach, plugins)
         }
         Command::Jobs(args) => cluster::jobs::run(args, plugins),
         Command::Certs(args) => cluster::certs::run(&args),
@@ -88,8 +93,24 @@ fn wrong_arguments(error: clap::Error) -> Error {
     Error::usage(words.join(" "))
 }
 
-fn run_job(requests: Vec<Request>, site: Site, detach: bool, plugins: Ovate) -> Result<()> {
+fn run_job(
+    requests: Vec<Request>,
+    of_job_file: Options,
+    site: Site,
+    detach: bool,
+    plugins: Ovate,
+) -> Result<()> {
     let Site { setup, target } = site;
+    let direct = of_job_file.overlay(&setup.flag_options()?);
+    let mut warnings = unused_options::warnings(&requests, &direct);
+    // A job that is sent to a coordinator has the coordinator's catalog.
+    if target.coordinator.is_none() {
+        let mut options = requests.iter().map(|it| it.destination.options());
+        warnings.extend(options.find_map(Options::missing_database_warning));
+    }
+    for warning in &warnings {
+        console::warn(warning);
+    }
     setup.block_on(async {
         let Some(url) = &target.coordinator else {
             return LocalRunner::new(plugins, &setup)?.run(&requests).await;

@@ -21,7 +21,14 @@ impl Setup {
         for file in &self.config {
             options = options.overlay(&Options::from_file(file)?);
         }
-        let mut given = Options::from_env()?;
+        let variables = Options::from_env()?.relative_to(&std::env::current_dir()?);
+        let given = variables.overlay(&self.flag_options()?);
+        Ok(options.overlay(of_job_file).overlay(&given))
+    }
+
+    /// The options of `-o` alone.
+    pub(crate) fn flag_options(&self) -> Result<Options> {
+        let mut given = Options::default();
         for pair in &self.options {
             // The whole argument is not quoted back: it may be a secret that lost its key.
             let (key, value) = pair.split_once('=').ok_or_else(|| {
@@ -29,8 +36,7 @@ impl Setup {
             })?;
             given.set(key, value)?;
         }
-        let given = given.relative_to(&std::env::current_dir()?);
-        Ok(options.overlay(of_job_file).overlay(&given))
+        Ok(given.relative_to(&std::env::current_dir()?))
     }
 
     pub(crate) fn warehouse(&self) -> Result<PathBuf> {

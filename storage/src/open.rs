@@ -25,9 +25,14 @@ impl Storage {
     /// A local segment is memory-mapped. A remote one is fetched by range as it is read, so read it
     /// on a thread that may block.
     pub async fn open_segment(&self, load_spec: &LoadSpec) -> Result<Segment> {
-        let location = self.apply_prefix_map(self.location_of(load_spec)?)?;
+        let location = self.mapped_location_of(load_spec)?;
         let storage = self.clone();
         unblock(move || storage.open_at(location)).await
+    }
+
+    /// Returns the zip or the folder that a load spec names, after applying `storage.prefixMap`.
+    pub fn mapped_location_of(&self, load_spec: &LoadSpec) -> Result<Location> {
+        self.apply_prefix_map(self.location_of(load_spec)?)
     }
 
     /// Returns the zip or the folder that a load spec names, ignoring `storage.prefixMap`.

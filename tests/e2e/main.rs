@@ -23,6 +23,7 @@ mod extensions;
 mod files;
 mod folder_export;
 mod json;
+mod misleading_settings;
 mod modes;
 mod mysql;
 #[cfg(feature = "cluster")]

@@ -66,9 +66,24 @@ pub(super) fn is_property(name: &str) -> bool {
     name.starts_with("druid.")
 }
 
+impl Options {
+    /// Returns a warning if a file of Druid's properties was given, and neither it nor any other
+    /// option names a metadata database.
+    #[doc(hidden)]
+    pub fn missing_database_warning(&self) -> Option<&'static str> {
+        let warning = "the Druid properties file names no metadata database, so Ovate uses the \
+                       catalog of its own warehouse: it sees none of Druid's datasources, and \
+                       Druid will see nothing that it writes. Set `metadata.connectUri`, or add a \
+                       `--config` file that has `druid.metadata.storage.*`; in Druid's Docker \
+                       image, that is a service's `runtime.properties`";
+        (self.from_druid && !self.has_section("metadata")).then_some(warning)
+    }
+}
+
 /// The options in a Druid's properties, which were read from a file in `folder`.
 pub(super) fn options(pairs: &[(String, String)], folder: &Path) -> Result<Options> {
     let mut options = Options::new();
+    options.from_druid = true;
     let mut pool = BTreeMap::new();
     let mut directory = None;
     for (name, value) in pairs {

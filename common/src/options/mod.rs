@@ -40,6 +40,8 @@ const ENVIRONMENT_PREFIX: &str = "OVATE_";
 #[derive(Clone, Default)]
 pub struct Options {
     entries: BTreeMap<String, Entry>,
+    /// Whether any of them come from a file of Druid's properties.
+    from_druid: bool,
 }
 
 #[derive(Clone)]
@@ -121,6 +123,7 @@ impl Options {
         for (name, entry) in &higher.entries {
             self.insert(name.clone(), entry.clone());
         }
+        self.from_druid |= higher.from_druid;
         self
     }
 

@@ -3,6 +3,7 @@
 mod commit;
 mod entry;
 mod exactly_once;
+mod live_druid;
 mod outcome;
 mod prepare;
 mod reindex;

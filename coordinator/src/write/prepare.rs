@@ -54,6 +54,7 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
         .transpose()?;
     let mut options = context.options.clone();
     if let Some(table) = &write.table {
+        ovate_datasource::spec::check_table_to_write(table)?;
         options.set(&keys::TABLE, table)?;
     }
     let mut inline_rows = None;
@@ -124,6 +125,7 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
     if !write.stage && context.catalog().await?.preview(&nothing).await? == Outcome::Ignored {
         return Ok(Decision::Ignore(table));
     }
+    super::live_druid::check_write(context, &table, &version, write.stage).await?;
 
     let mut plan = WritePlan {
         extended: match mode {

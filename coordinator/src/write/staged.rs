@@ -75,6 +75,7 @@ async fn prepare(context: &Context<'_>, publish: Publish) -> Result<(Publication
     check_whole(context, &records, &publication).await?;
     publication.check_alone()?;
     check_files(context, &publication.segments).await?;
+    super::live_druid::check_staged(context, &publication).await?;
     if mode == Mode::Overwrite {
         publication.sources = records
             .values()

@@ -56,6 +56,7 @@ ovate_common::declare_options! {
         .default("9").sent_to(Executors).job_may_set();
 
     /// The segments' version. By default, the job's start as an ISO instant.
+    /// It must not sort above the present instant, or Druid cannot write after it.
     VERSION: Option<Text> = Key::text("writer.version")
         .aliases(&["version"]).sent_to(Executors).job_may_set();
 

@@ -281,7 +281,7 @@ fn check_version_wins(
     match rivals.max_by(|a, b| compare_versions(&a.version, &b.version)) {
         None => Ok(()),
         Some(rival) => Err(Error::failed(format!(
-            "the version `{version}` does not sort above `{}`, which `{}` already has for {}, so the new rows would never be seen; write again, with a higher `writer.version` or none",
+            "the version `{version}` does not sort above `{}`, which `{}` already has for {}, so the new rows would never be seen; write again without `writer.version`, or, if that version is above the present instant, first mark its segments unused in Druid",
             rival.version, rival.table, rival.interval
         ))),
     }

@@ -147,7 +147,11 @@ impl IngestionSpec {
         transform.refuse("transforms", USE_A_QUERY)?;
         transform.refuse("filter", USE_A_QUERY)?;
         transform.finish(&mut self.warnings)?;
-        self.copy(&mut schema, "dataSource", &ovate_common::keys::TABLE)?;
+        if let Some(table) = schema.text("dataSource")? {
+            check_table_to_write(&table)
+                .and_then(|()| self.options.set(&ovate_common::keys::TABLE, &table))
+                .map_err(|error| schema.wrong("dataSource", error))?;
+        }
         let parts: [(_, &[_]); 3] = [
             ("timestampSpec", &["column", "format", "missingValue"]),
             (
@@ -236,4 +240,15 @@ impl IngestionSpec {
             fields.name_of(name)
         ));
     }
+}
+
+/// Refuses the name of a datasource to write if it begins or ends with white space. Options lose
+/// such space, and MySQL's comparisons ignore it, so the rows would reach another datasource.
+pub fn check_table_to_write(table: &str) -> Result<()> {
+    if table.trim() == table {
+        return Ok(());
+    }
+    Err(Error::usage(format!(
+        "{table:?} cannot name a datasource: it begins or ends with white space; remove that"
+    )))
 }

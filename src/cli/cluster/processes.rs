@@ -22,6 +22,9 @@ pub(crate) fn coordinator(args: args::Coordinator, plugins: Ovate) -> Result<()>
     let setup = &args.setup;
     logging::start(&args.log, setup.quiet);
     let options = own_options(setup)?;
+    if let Some(warning) = options.missing_database_warning() {
+        tracing::warn!("{warning}");
+    }
     let tls = args.security.check(args.listen, Role::Coordinator)?;
     let security = match (tls, super::token(args.security.tls.as_deref(), &options)?) {
         (Some(tls), Some(token)) if token.len() >= SHORTEST_TOKEN => Some((tls, token)),
