@@ -318,7 +318,7 @@ async fn read_small_file(
     storage: &Storage,
     location: &Location,
 ) -> Result<Option<(Bytes, SystemTime)>> {
-    let (store, path) = storage.object(location)?;
+    let (store, path) = storage.object_async(location).await?;
     let read = async {
         let file = store.get(&path).await?;
         let modified = SystemTime::from(file.meta.last_modified);
