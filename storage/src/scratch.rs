@@ -112,6 +112,11 @@ pub fn remove_abandoned(folder: &Path) {
     }
 }
 
+/// Whether `name` is that of a locked temporary file or folder.
+pub fn is_temporary_name(name: &str) -> bool {
+    machine_in_name(name).is_some()
+}
+
 /// Identifies the running kernel, and so the processes that share file locks: containers on one
 /// machine have the same id. It is eight hexadecimal digits, all zero outside Linux.
 pub fn machine_id() -> &'static str {

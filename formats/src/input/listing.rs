@@ -26,7 +26,6 @@ impl Discovery<'_> {
         folder: &Location,
         extent: Extent<'_>,
     ) -> Result<Vec<Listed>> {
-        self.storage.check_allowed(folder)?;
         let (files, warnings) = match extent {
             // The commit markers are beside the parts, and outside this prefix.
             Extent::Prefix(prefix) if view::selects_parts(prefix) => {
@@ -72,11 +71,13 @@ impl Discovery<'_> {
         let files = match (folder.as_path(), extent) {
             (_, Extent::Prefix(prefix)) => self.storage.list_prefix(prefix).await?,
             (None, _) => self.storage.list(folder).await?,
-            (Some(path), Extent::All) => {
-                return list_local(path, None).map_err(|error| error.at(folder));
-            }
-            (Some(path), Extent::Depth(depth)) => {
-                return list_local(path, Some(depth)).map_err(|error| error.at(folder));
+            (Some(path), _) => {
+                self.storage.check_allowed(folder)?;
+                let depth = match extent {
+                    Extent::Depth(depth) => Some(depth),
+                    _ => None,
+                };
+                return list_local(path, depth).map_err(|error| error.at(folder));
             }
         };
         let files = files.into_iter().map(|file| {

@@ -15,7 +15,7 @@ pub(super) enum WorkFile {
     Lease,
     Draft,
     CommitMarker,
-    /// A draft or probe file of Ovate 0.1, which takes no lease.
+    /// A draft or probe file of an older Ovate, which took no lease.
     Unleased,
 }
 

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use ovate_common::{Error, Result};
-use ovate_storage::{Location, Storage};
+use ovate_storage::{Location, Storage, scratch};
 
 use super::marker::CommitMarker;
 use super::names::{self, WorkFile};
@@ -23,6 +23,7 @@ impl FolderView {
     /// is then out of date.
     pub(crate) async fn of(storage: &Storage, listed: &[Location]) -> Result<Option<Self>> {
         let mut files: BTreeSet<_> = listed.iter().cloned().collect();
+        files.retain(|file| !scratch::is_temporary_name(file.file_name()));
         let mut warnings = BTreeSet::new();
         let with_parts: BTreeSet<_> = listed.iter().filter_map(names::export_of_part).collect();
         for file in listed {
