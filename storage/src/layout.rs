@@ -154,7 +154,8 @@ impl SegmentPlace {
                 return None;
             };
             let interval = Interval::new(parse_time(start)?, parse_time(end)?).ok()?;
-            (!table.is_empty()).then(|| Self {
+            // Otherwise `end_version_partition` would pass for `start_end_version`.
+            parse_time(table.last()?).is_none().then(|| Self {
                 table: table.join("_"),
                 interval,
                 version: (*version).to_owned(),
