@@ -49,4 +49,4 @@ pub use event::{Event, Progress, Summary};
 pub use events::Events;
 pub use job::{Job, Step};
 pub use status::{JobState, JobStatus};
-pub use steps::{Format, Mode, Read, Sql, Write};
+pub use steps::{Describe, Format, Mode, Read, Sql, Write};

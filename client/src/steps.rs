@@ -273,6 +273,45 @@ impl From<Write> for Step {
     }
 }
 
+/// Lists a datasource's shape and where it varies, like `ovate describe`.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Describe {
+    describe: proto::Describe,
+    options: Options,
+}
+
+impl Describe {
+    /// Describes a datasource of the coordinator's catalog.
+    pub fn table(name: impl Into<String>) -> Self {
+        Self {
+            describe: proto::Describe {
+                table: Some(name.into()),
+                interval: None,
+            },
+            options: Options::default(),
+        }
+    }
+
+    /// Looks only at the segments of an ISO 8601 interval.
+    pub fn interval(mut self, interval: impl Into<String>) -> Self {
+        self.describe.interval = Some(interval.into());
+        self
+    }
+
+    /// Sets an option, as `-o KEY=VALUE` does.
+    pub fn option(mut self, key: impl Into<String>, value: impl ToString) -> Self {
+        self.options.0.insert(key.into(), value.to_string());
+        self
+    }
+}
+
+impl From<Describe> for Step {
+    fn from(builder: Describe) -> Self {
+        builder.options.step(Command::Describe(builder.describe))
+    }
+}
+
 /// A step's options, whose values may be secrets.
 #[derive(Clone, Default)]
 struct Options(BTreeMap<String, String>);

@@ -96,6 +96,7 @@ impl Engine {
                 job.unless_cancelled(steps::segments(context, list)).await
             }
             Some(Command::ListTables(_)) => job.unless_cancelled(steps::tables(context)).await,
+            Some(Command::Describe(it)) => job.unless_cancelled(steps::describe(context, it)).await,
             Some(Command::Inspect(it)) => job.unless_cancelled(steps::inspect(context, it)).await,
             Some(Command::Verify(it)) => job.unless_cancelled(steps::verify(context, it)).await,
             Some(Command::Clean(it)) => job.unless_cancelled(steps::clean(context, it)).await,

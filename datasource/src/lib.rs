@@ -14,6 +14,7 @@ pub mod ledger;
 pub mod listing;
 pub mod publication;
 pub mod settings;
+pub mod shape;
 pub mod shard;
 pub mod spec;
 mod tag;

@@ -8,7 +8,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from ._api import ArrowStream, Mode, read, sql, write
+from ._api import ArrowStream, Mode, describe, read, sql, write
 from ._arguments import Setup
 from ._messages import OvateError, OvateWarning, Summary
 
@@ -19,6 +19,7 @@ __all__ = [
     "OvateWarning",
     "Setup",
     "Summary",
+    "describe",
     "read",
     "sql",
     "write",

@@ -1,4 +1,4 @@
-"""`read`, `sql` and `write`."""
+"""`read`, `sql`, `write` and `describe`."""
 
 import os
 import re
@@ -112,6 +112,19 @@ def write(
     )
     summary, _ = run(command, rows)
     return summary
+
+
+def describe(
+    table: str, *, interval: Interval | None = None, **setup: "Unpack[Setup]"
+) -> pa.Table:
+    """Returns the shape of the datasource `table`, as `ovate describe` lists it.
+
+    There is a row for each column and setting. `only_in` says where one holds, if
+    the segments differ. A failure raises `OvateError`.
+    """
+    limits = interval_text(interval)
+    command = arguments("describe", setup, table=table, interval=limits, format="arrow")
+    return Reader(command).read_all()
 
 
 def _are_paths(data: object) -> bool:

@@ -16,6 +16,12 @@ pub const TIME_COLUMN: &str = "__time";
 /// The key in a field's metadata that states its Druid type, where Arrow's type cannot.
 pub const DRUID_TYPE_KEY: &str = "druid.type";
 
+/// The key in a field's metadata that marks a metric, with the JSON of the aggregator that merges it.
+pub const DRUID_AGGREGATOR_KEY: &str = "druid.aggregator";
+
+/// The key in the metadata of `__time` that describes the datasource which the rows came from.
+pub const DRUID_SHAPE_KEY: &str = "druid.shape";
+
 const EXTENSION_NAME_KEY: &str = "ARROW:extension:name";
 const EXTENSION_METADATA_KEY: &str = "ARROW:extension:metadata";
 const JSON_EXTENSION: &str = "arrow.json";

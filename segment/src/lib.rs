@@ -71,7 +71,9 @@ pub use arrow;
 
 pub use aggregate::{Accumulator, Aggregator, ComplexType, Extensions};
 pub use build::{BuiltSegment, SegmentBuilder};
-pub use column_type::{ColumnType, DRUID_TYPE_KEY, TIME_COLUMN, time_field};
+pub use column_type::{
+    ColumnType, DRUID_AGGREGATOR_KEY, DRUID_SHAPE_KEY, DRUID_TYPE_KEY, TIME_COLUMN, time_field,
+};
 pub use container::{ByteSource, SegmentFiles, zip_folder};
 pub use error::{Error, ErrorKind, Result};
 pub use index_spec::{
@@ -79,6 +81,8 @@ pub use index_spec::{
 };
 pub use ingest::{Ingester, InputRows, RejectedRow, Rejects};
 pub use predicate::Predicate;
+#[doc(hidden)]
+pub use read::stored;
 pub use read::{
     Batches, ColumnReport, ProjectionReport, ReadOptions, SectionReport, Segment, SegmentReport,
     unreadable_columns,

@@ -65,7 +65,10 @@ pub(crate) enum StepCommand {
     /// List the datasources, with their time ranges and sizes
     #[command(after_help = examples::TABLES)]
     Tables(Call<Output>),
-    /// Show a segment's columns, types, encodings and sizes
+    /// Show a datasource's columns, aggregators, rollup, granularities and sharding
+    #[command(after_help = examples::DESCRIBE)]
+    Describe(Call<Describe>),
+    /// Show a segment's columns, types, aggregators, encodings and sizes
     #[command(after_help = examples::INSPECT)]
     Inspect(Call<Inspect>),
     /// Decode everything, and check indexes, row order and shard placement
@@ -88,6 +91,7 @@ impl StepCommand {
             | Self::Publish(Call { site, .. })
             | Self::Segments(Call { site, .. })
             | Self::Tables(Call { site, .. })
+            | Self::Describe(Call { site, .. })
             | Self::Inspect(Call { site, .. })
             | Self::Verify(Call { site, .. })
             | Self::Clean(Call { site, .. })
@@ -274,13 +278,28 @@ pub(crate) struct Segments {
     /// List the hidden segments too, each with the reason
     #[arg(long)]
     pub(crate) all: bool,
+    /// Show where each segment is stored
+    #[arg(long)]
+    pub(crate) locations: bool,
+    #[command(flatten)]
+    pub(crate) output: Output,
+}
+
+#[derive(Args)]
+pub(crate) struct Describe {
+    /// The datasource
+    #[arg(long, value_name = "T")]
+    pub(crate) table: Option<String>,
+    /// Only segments in this ISO 8601 interval
+    #[arg(long, value_name = "A/B")]
+    pub(crate) interval: Option<String>,
     #[command(flatten)]
     pub(crate) output: Output,
 }
 
 #[derive(Args)]
 pub(crate) struct Inspect {
-    /// A segment's zip file or folder, as a path or URL
+    /// A segment's zip file or folder, as a path or URL, or its id in the catalog
     pub(crate) segment: String,
     #[command(flatten)]
     pub(crate) output: Output,

@@ -38,12 +38,18 @@ Examples:
 pub(super) const SEGMENTS: &str = "\
 Examples:
   ovate segments --table events --interval 2024-01-01/P1M
+  ovate segments --table events --locations
   ovate segments --table events --all --format jsonl";
 
 pub(super) const TABLES: &str = "\
 Examples:
   ovate tables
   ovate tables --config common.runtime.properties";
+
+pub(super) const DESCRIBE: &str = "\
+Examples:
+  ovate describe --table events
+  ovate describe --table events --interval 2024-01-01/P1M --format jsonl";
 
 pub(super) const INSPECT: &str = "\
 Examples:

@@ -87,6 +87,7 @@ impl Request {
                     table: args.table,
                     interval: args.interval,
                     all: args.all,
+                    locations: args.locations,
                 };
                 let destination = rows_to(&args.output, None)?.of_listing()?;
                 (Command::ListSegments(list), destination)
@@ -94,6 +95,14 @@ impl Request {
             StepCommand::Tables(Call { args, .. }) => {
                 let destination = rows_to(&args, None)?.of_listing()?;
                 (Command::ListTables(proto::ListTables {}), destination)
+            }
+            StepCommand::Describe(Call { args, .. }) => {
+                let destination = rows_to(&args.output, None)?.of_listing()?;
+                let (table, interval) = (args.table, args.interval);
+                (
+                    Command::Describe(proto::Describe { table, interval }),
+                    destination,
+                )
             }
             StepCommand::Inspect(Call { args, .. }) => {
                 let source = args.segment;

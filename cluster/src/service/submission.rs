@@ -46,6 +46,7 @@ pub(super) fn describe(step: &Step) -> String {
         Some(Command::Publish(publish)) => ("publish", publish.table.as_ref()),
         Some(Command::ListSegments(list)) => ("segments", list.table.as_ref()),
         Some(Command::ListTables(_)) => ("tables", None),
+        Some(Command::Describe(describe)) => ("describe", describe.table.as_ref()),
         Some(Command::Inspect(_)) => ("inspect", None),
         Some(Command::Verify(verify)) => ("verify", verify.table.as_ref()),
         Some(Command::Clean(clean)) => ("clean", clean.table.as_ref()),

@@ -8,20 +8,29 @@ use delta_kernel::schema::{
     ArrayType, DataType as DeltaType, MapType, MetadataValue, StructField, StructType,
 };
 use ovate_common::{Error, Result};
-use ovate_segment::{ColumnType, DRUID_TYPE_KEY};
+use ovate_segment::{ColumnType, DRUID_AGGREGATOR_KEY, DRUID_SHAPE_KEY, DRUID_TYPE_KEY};
 
 use crate::engine::from_kernel;
+
+/// The labels that say what a column was in its datasource.
+const LABEL_KEYS: [&str; 2] = [DRUID_AGGREGATOR_KEY, DRUID_SHAPE_KEY];
 
 /// A table's column, as Ovate reads it.
 pub(crate) fn arrow_field(column: &StructField) -> Result<Field> {
     let field = Field::new(column.name(), arrow_type(column.data_type())?, true);
-    Ok(match stored_druid_type(column) {
+    let mut field = match stored_druid_type(column) {
         Some(kind) if kind.is_json() && *field.data_type() == DataType::Utf8 => {
             kind.field(column.name(), false)
         }
         Some(kind) => field.with_metadata([(DRUID_TYPE_KEY.into(), kind.to_string())].into()),
         None => field,
-    })
+    };
+    for key in LABEL_KEYS {
+        if let Some(MetadataValue::String(label)) = column.metadata.get(key) {
+            field.metadata_mut().insert(key.into(), label.clone());
+        }
+    }
+    Ok(field)
 }
 
 fn arrow_type(delta: &DeltaType) -> Result<DataType> {
@@ -77,7 +86,11 @@ pub(crate) fn delta_field(field: &Field) -> Result<StructField> {
     let data_type = delta_type(field.data_type())
         .map_err(|error| error.at(format_args!("column `{}`", field.name())))?;
     let mark = druid_type(field).map(|kind| (DRUID_TYPE_KEY, kind.to_string()));
-    Ok(StructField::nullable(field.name(), data_type).with_metadata(mark))
+    let label = |key: &'static str| Some((key, field.metadata().get(key)?.clone()));
+    let marks = mark
+        .into_iter()
+        .chain(LABEL_KEYS.into_iter().filter_map(label));
+    Ok(StructField::nullable(field.name(), data_type).with_metadata(marks))
 }
 
 fn delta_type(arrow: &DataType) -> Result<DeltaType> {

@@ -6,6 +6,7 @@ mod mysql;
 use std::sync::Arc;
 
 use async_trait::async_trait;
+use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::TableProvider;
 use datafusion::physical_plan::ExecutionPlan;
 use ovate_common::{Error, Result, Summary};
@@ -30,10 +31,12 @@ pub(crate) async fn table(context: &Context<'_>, place: &str) -> Result<Option<E
     Ok(None)
 }
 
-/// Writes the rows of `plan` to the table that `export` names, if it names one.
+/// Writes the rows of `plan` to the table that `export` names, if it names one. `schema` is the
+/// plan's, with its columns' labels.
 pub(crate) async fn export(
     context: &Context<'_>,
     plan: &Arc<dyn ExecutionPlan>,
+    schema: &SchemaRef,
     export: &Export,
 ) -> Result<Option<Summary>> {
     if ovate_mysql::is_url(&export.folder) {
@@ -43,7 +46,7 @@ pub(crate) async fn export(
             .map(Some);
     }
     if export.format.eq_ignore_ascii_case("delta") {
-        return delta::export(context, plan, export).await.map(Some);
+        return delta::export(context, plan, schema, export).await.map(Some);
     }
     Ok(None)
 }

@@ -26,6 +26,7 @@ struct FolderTarget {
 pub(super) async fn run(
     context: &Context<'_>,
     plan: Arc<dyn ExecutionPlan>,
+    schema: SchemaRef,
     export: &ovate_proto::Export,
 ) -> Result<Summary> {
     let folder = context.location(&export.folder)?;
@@ -35,7 +36,7 @@ pub(super) async fn run(
     };
     let target = FolderTarget {
         export,
-        schema: plan.schema(),
+        schema,
         format,
         probes_folder: context.engine.backend.probes_local_folders(),
         escape_formulas: context.options.value(&keys::ESCAPE_FORMULAS),

@@ -1,6 +1,7 @@
 //! The `read` and `sql` steps.
 
 mod export;
+mod labels;
 mod pieces;
 mod planner;
 mod signed_urls;
@@ -8,6 +9,7 @@ mod widening;
 
 use std::sync::Arc;
 
+use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::TableProvider;
 use datafusion::common::Column;
 use datafusion::logical_expr::{Expr, LogicalPlan};
@@ -31,7 +33,7 @@ pub(crate) async fn read(context: &Context<'_>, mut read: Read) -> Result<Summar
     let export = read.export.take();
     let of_database = plan_database_read(context, &read);
     if let Some(frame) = context.job.unless_cancelled(of_database).await? {
-        return deliver(context, frame, export).await;
+        return deliver(context, frame, &[], export).await;
     }
     let planned = widening(context, read.interval.is_some(), |scope| {
         plan_read(context, read.clone(), scope)
@@ -41,13 +43,13 @@ pub(crate) async fn read(context: &Context<'_>, mut read: Read) -> Result<Summar
         let listed = pieces::list(context, frame, &table);
         return context.job.unless_cancelled(listed).await;
     }
-    deliver(context, frame, export).await
+    deliver(context, frame, &[table], export).await
 }
 
 pub(crate) async fn sql(context: &Context<'_>, sql: Sql) -> Result<Summary> {
     let interval = context::interval(sql.interval.as_deref())?;
-    let frame = plan(context, &sql.query, interval).await?;
-    deliver(context, frame, sql.export).await
+    let query = plan_query(context, &sql.query, interval).await?;
+    deliver(context, query.frame, &query.segment_tables, sql.export).await
 }
 
 /// Plans a query as the `sql` step does.
@@ -56,10 +58,18 @@ pub(crate) async fn plan(
     query: &str,
     interval: Option<Interval>,
 ) -> Result<DataFrame> {
+    Ok(plan_query(context, query, interval).await?.frame)
+}
+
+async fn plan_query(
+    context: &Context<'_>,
+    query: &str,
+    interval: Option<Interval>,
+) -> Result<Query> {
     let planned = widening(context, interval.is_some(), |scope| {
         plan_sql(context, query, interval, scope)
     });
-    Ok(planned.await?.frame)
+    planned.await
 }
 
 /// Plans with the columns of the interval that is read, or of all time if the query needs them.
@@ -163,9 +173,11 @@ fn column(frame: &DataFrame, name: &str) -> Result<Expr> {
     Ok(Expr::Column(Column::new_unqualified(found)))
 }
 
+/// Runs a query whose datasources are `tables`, and streams or exports its rows.
 async fn deliver(
     context: &Context<'_>,
     frame: DataFrame,
+    tables: &[Arc<SegmentTable>],
     export: Option<Export>,
 ) -> Result<Summary> {
     let about_plans = matches!(
@@ -176,15 +188,17 @@ async fn deliver(
         .create_physical_plan()
         .await
         .map_err(from_datafusion)?;
+    let labelling = async { Ok(labels::labelled_schema(context, plan.schema(), tables).await) };
+    let schema = context.job.unless_cancelled(labelling).await?;
     match export {
-        Some(export) => match external::export(context, &plan, &export).await? {
+        Some(export) => match external::export(context, &plan, &schema, &export).await? {
             Some(summary) => Ok(summary),
-            None => export::run(context, plan, &export).await,
+            None => export::run(context, plan, schema, &export).await,
         },
         None => {
             context
                 .job
-                .unless_cancelled(stream(context, plan, about_plans))
+                .unless_cancelled(stream(context, plan, schema, about_plans))
                 .await
         }
     }
@@ -194,9 +208,9 @@ async fn deliver(
 async fn stream(
     context: &Context<'_>,
     plan: Arc<dyn ExecutionPlan>,
+    schema: SchemaRef,
     here: bool,
 ) -> Result<Summary> {
-    let schema = plan.schema();
     let mut batches = match here {
         true => {
             execute_stream(plan, context.session().await?.task_ctx()).map_err(from_datafusion)?

@@ -78,6 +78,15 @@ pub(crate) async fn segments(context: &Context<'_>, list: ListSegments) -> Resul
         ("rows", numbers(&parts, |it| it.segment.total_rows)),
         ("size", numbers(&parts, |it| Some(it.segment.size))),
     ];
+    if list.locations {
+        // A storage that this process lacks leaves the load spec itself, which says as much.
+        let location = |it: &DataSegment| match context.storage.location_of(&it.load_spec) {
+            _ if it.is_tombstone() => None,
+            Ok(location) => Some(location.to_string()),
+            Err(_) => serde_json::to_string(&it.load_spec).ok(),
+        };
+        columns.push(("location", texts(&parts, |it| location(&it.segment))));
+    }
     if list.all {
         let visible: BooleanArray = parts
             .iter()

@@ -1,6 +1,7 @@
 //! The steps that look at datasources and look after them.
 
 mod clean;
+mod describe;
 mod inspect;
 mod list;
 mod recover;
@@ -11,6 +12,7 @@ use std::sync::Arc;
 use datafusion::arrow::array::{ArrayRef, Int64Array, StringArray};
 
 pub(crate) use clean::clean;
+pub(crate) use describe::describe;
 pub(crate) use inspect::inspect;
 pub(crate) use list::{segments, tables};
 pub(crate) use recover::recover;

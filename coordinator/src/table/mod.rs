@@ -5,9 +5,11 @@ mod files;
 mod pushdown;
 mod schema;
 mod segments;
+mod shapes;
 mod stored;
 
 pub(crate) use datasource::{Datasource, Origin};
 pub(crate) use files::{FileTable, scan_splits};
 pub(crate) use segments::SegmentTable;
+pub(crate) use shapes::{Chosen, Depth, ShapeSurvey, StoredSchemas, newest_first};
 pub(crate) use stored::SchemaScope;

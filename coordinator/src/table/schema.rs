@@ -8,8 +8,8 @@ use ovate_datasource::settings::ReadSettings;
 use ovate_executor::operators::Form;
 use ovate_segment::{ColumnType, TIME_COLUMN, time_field};
 
-use super::Datasource;
 use super::stored::{SchemaScope, is_bare_binary, stored_schema};
+use super::{Datasource, StoredSchemas};
 use crate::context::Context;
 use crate::needs::Plugin;
 
@@ -19,6 +19,8 @@ pub(super) struct Columns {
     pub(super) forms: Vec<Form>,
     /// As the query sees them.
     pub(super) output: SchemaRef,
+    /// What the segments told that were opened to find the columns.
+    pub(super) opened: StoredSchemas,
 }
 
 impl Columns {
@@ -28,7 +30,8 @@ impl Columns {
         scope: SchemaScope,
     ) -> Result<Self> {
         let settings = &datasource.settings;
-        let stored = Arc::new(stored_schema(context, datasource, scope).await?);
+        let mut opened = StoredSchemas::default();
+        let stored = Arc::new(stored_schema(context, datasource, scope, &mut opened).await?);
         let (mut forms, mut fields) = (Vec::new(), Vec::new());
         for field in stored.fields() {
             let (form, field) = match ColumnType::of(field) {
@@ -48,6 +51,7 @@ impl Columns {
             stored,
             forms,
             output,
+            opened,
         })
     }
 

@@ -1,6 +1,6 @@
 //! A datasource as a table: chooses the segments and rows that a scan reads.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::fmt;
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -14,18 +14,17 @@ use datafusion::physical_plan::ExecutionPlan;
 use ovate_common::Result;
 use ovate_datasource::descriptor::DataSegment;
 use ovate_datasource::publication::SourceSnapshot;
+use ovate_datasource::shape::Shape;
 use ovate_datasource::shard::{Domain, ShardTypes};
-use ovate_executor::operators::{Operation, SegmentScan, SegmentWork};
+use ovate_executor::operators::{Operation, SegmentScan};
 use ovate_executor::{records, to_datafusion};
 use ovate_segment::time::Interval;
-use ovate_segment::{AggregatorSpec, ColumnType, Predicate, Segment};
+use ovate_segment::{AggregatorSpec, Predicate};
 
 use super::schema::Columns;
-use super::{Datasource, Origin, SchemaScope, pushdown};
+use super::{Chosen, Datasource, Depth, Origin, SchemaScope, ShapeSurvey, newest_first, pushdown};
 use crate::context::{Context, NodeMaker};
 use crate::needs::Plugin;
-
-type Chosen = (Arc<DataSegment>, SegmentWork);
 
 pub(crate) struct SegmentTable {
     datasource: Datasource,
@@ -106,40 +105,101 @@ impl SegmentTable {
             .find(|&part| pushdown::intersection(&[part], &scanned).is_empty())
     }
 
-    /// The aggregators of the columns that are metrics, of one type, wherever they are stored.
-    /// Segments that list the same metrics are taken to agree on them.
-    pub(crate) async fn metrics(&self, context: &Context<'_>) -> Vec<AggregatorSpec> {
-        let (mut seen, mut dimensions, mut metrics) = (HashSet::new(), HashSet::new(), Vec::new());
-        for (segment, work) in self.datasource.work().into_iter().rev() {
-            dimensions.extend(segment.dimensions.clone());
-            if !seen.insert(segment.metrics.clone()) {
-                continue;
-            }
-            match work.open(&context.storage).await {
-                Ok(opened) => metrics.extend(merging_aggregators(&opened)),
-                Err(_) if segment.metrics.is_empty() => {}
-                Err(error) => {
-                    let warning = format!(
-                        "the coordinator cannot read the aggregators of {}, so numeric ones become \
-                         dimensions unless `writer.metrics` names them: {error}",
-                        segment.metrics.join(", ")
-                    );
-                    context.warn_all(&[warning]).await;
-                }
-            }
+    /// The times that have rows, and lie outside `chunks`.
+    pub(crate) fn visible_outside(&self, chunks: impl Iterator<Item = Interval>) -> Vec<Interval> {
+        let (mut outside, mut from) = (Vec::new(), Interval::ETERNITY.start());
+        for chunk in pushdown::union(chunks.collect()) {
+            outside.extend(Interval::new(from, chunk.start()));
+            from = chunk.end();
         }
-        let all = metrics.clone();
-        metrics.retain(|metric: &AggregatorSpec| {
-            let mut namesakes = all.iter().filter(|it| it.name() == metric.name());
-            !dimensions.contains(metric.name()) && namesakes.all(|it| it.kind() == metric.kind())
-        });
-        metrics
+        outside.extend(Interval::new(from, Interval::ETERNITY.end()));
+        let parts = self.datasource.parts.iter();
+        let visible = parts
+            .filter(|it| !it.segment.is_tombstone())
+            .map(|it| it.interval);
+        pushdown::intersection(&pushdown::union(visible.collect()), &outside)
     }
 
-    /// Whether `result` has this column, with the type that it is stored in.
-    pub(crate) fn passes_on(&self, column: &str, result: &Schema) -> bool {
-        let type_in = |schema: &Schema| ColumnType::of(schema.field_with_name(column).ok()?).ok();
-        type_in(result).is_some_and(|it| Some(it) == type_in(&self.columns.stored))
+    /// The segments that have rows in the times that scans were planned for.
+    pub(crate) fn scanned_segments(&self) -> Vec<Chosen> {
+        let scanned = self.scanned.lock().unwrap_or_else(PoisonError::into_inner);
+        let scanned = pushdown::union(scanned.clone());
+        let mut segments = self.datasource.work();
+        segments.retain(|(_, work)| !pushdown::intersection(&work.intervals, &scanned).is_empty());
+        segments
+    }
+
+    /// The shapes of `segments`. Those that were opened for their columns are not opened again.
+    pub(crate) async fn survey(
+        &self,
+        context: &Context<'_>,
+        segments: Vec<Chosen>,
+        depth: Depth,
+    ) -> Result<ShapeSurvey> {
+        let known = self.columns.opened.clone();
+        ShapeSurvey::of(context, &newest_first(segments), known, depth).await
+    }
+
+    /// The columns that any segment has as metrics.
+    pub(crate) fn metric_names(&self) -> BTreeSet<String> {
+        let listed = self
+            .datasource
+            .parts
+            .iter()
+            .flat_map(|it| &it.segment.metrics);
+        let names: BTreeSet<_> = listed.chain(self.columns.opened.metric_names()).collect();
+        names.into_iter().cloned().collect()
+    }
+
+    /// The aggregators of the columns of `result` that are metrics, of that type, wherever they are
+    /// stored.
+    pub(crate) async fn metrics_in(
+        &self,
+        context: &Context<'_>,
+        result: &Schema,
+    ) -> Result<Vec<AggregatorSpec>> {
+        let mut segments = self.datasource.work();
+        if self.columns.opened.is_empty() {
+            // Segments that list the same columns are taken to agree on them.
+            let mut seen = HashSet::new();
+            segments.reverse();
+            segments.retain(|(it, _)| seen.insert((it.dimensions.clone(), it.metrics.clone())));
+        }
+        let depth = Depth {
+            files: usize::MAX,
+            records: 0,
+            encodings: 0,
+        };
+        let survey = self.survey(context, segments, depth).await?;
+        if let Some(error) = &survey.failure
+            && self.columns.opened.is_empty()
+            && !self.metric_names().is_empty()
+        {
+            let warning = format!(
+                "the aggregators of {} cannot be read, so numeric ones become dimensions unless \
+                 `writer.metrics` names them: {error}",
+                Vec::from_iter(self.metric_names()).join(", ")
+            );
+            context.warn_all(&[warning]).await;
+        }
+        Ok(Shape::common(&survey.shapes()).metrics_in(result))
+    }
+
+    /// Whether `result` has every column of this table.
+    pub(crate) fn is_all_in(&self, result: &Schema) -> bool {
+        let names: HashSet<_> = result.fields().iter().map(|it| it.name()).collect();
+        let mut fields = self.columns.output.fields().iter();
+        fields.all(|it| names.contains(it.name()))
+    }
+
+    /// Whether the columns were learnt from a broker, without opening a segment.
+    pub(crate) fn has_brokers_schema(&self) -> bool {
+        self.columns.opened.is_empty() && self.datasource.settings.schema.is_none()
+    }
+
+    /// Whether the segments' time chunks and shards are those of catalog rows.
+    pub(crate) fn has_descriptors(&self) -> bool {
+        matches!(self.datasource.origin, Origin::Catalog | Origin::Given)
     }
 
     /// The segments that can hold a wanted row, and a line on how they were chosen.
@@ -169,17 +229,6 @@ impl SegmentTable {
         }
         (chosen, line)
     }
-}
-
-/// The aggregators in a segment's metadata that merge their own column.
-fn merging_aggregators(segment: &Segment) -> impl Iterator<Item = AggregatorSpec> {
-    let stored = segment
-        .metadata()
-        .and_then(|it| it["aggregators"].as_array());
-    let stored = stored.into_iter().flatten().cloned();
-    stored
-        .flat_map(AggregatorSpec::try_from)
-        .filter(|it| it.field_name().is_ok_and(|from| from == it.name()))
 }
 
 impl fmt::Debug for SegmentTable {

@@ -9,15 +9,18 @@ use ovate_common::{Error, ErrorKind, Result};
 use ovate_datasource::broker::Broker;
 use ovate_executor::operators::{Describe, Description, Operation, SegmentWork};
 use ovate_executor::records;
+use ovate_segment::stored::StoredSchema;
 use ovate_segment::time::Interval;
 use ovate_segment::{ColumnType, DRUID_TYPE_KEY, Extensions, SchemaMerger, unreadable_columns};
 use tokio_util::task::AbortOnDropHandle;
 
-use super::{Datasource, Origin};
+use super::{Datasource, Origin, StoredSchemas};
 use crate::context::Context;
 
 /// Opening a segment is mostly waiting for its storage.
 const OPENED_AT_ONCE: usize = 16;
+
+const HEADERS: Describe = Describe { encodings: false };
 
 /// Which segments a datasource's columns are taken from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -30,10 +33,12 @@ pub(crate) enum SchemaScope {
     AllTime,
 }
 
+/// Returns a datasource's columns, and adds to `opened` what each segment that it opens tells.
 pub(super) async fn stored_schema(
     context: &Context<'_>,
     datasource: &Datasource,
     scope: SchemaScope,
+    opened: &mut StoredSchemas,
 ) -> Result<Schema> {
     if let Some(stated) = &datasource.settings.schema {
         return with_complex_types(context, datasource, stated).await;
@@ -44,7 +49,7 @@ pub(super) async fn stored_schema(
     {
         return brokers_schema(context, &broker, table, datasource, scope).await;
     }
-    merged_schema(context, datasource, scope).await
+    merged_schema(context, datasource, scope, opened).await
 }
 
 /// Bytes whose complex type the user left unsaid, as a Spark schema must.
@@ -66,11 +71,11 @@ async fn with_complex_types(
         if !fields.iter().any(|it| is_bare_binary(it) && may_have(it)) {
             continue;
         }
-        let label = |name: &str, found: &Schema| {
+        let label = |name: &str, found: &Schema, _: StoredSchema| {
             let mut bare = fields.iter_mut().filter(|it| is_bare_binary(it));
             bare.try_for_each(|field| label_as_stored(field, name, found))
         };
-        open_each(context, vec![work], label).await?;
+        open_each(context, vec![work], HEADERS, label).await?;
     }
     Ok(Schema::new(fields))
 }
@@ -139,6 +144,7 @@ async fn merged_schema(
     context: &Context<'_>,
     datasource: &Datasource,
     scope: SchemaScope,
+    opened: &mut StoredSchemas,
 ) -> Result<Schema> {
     let mut work: Vec<_> = datasource
         .work()
@@ -151,15 +157,15 @@ async fn merged_schema(
     if scope == SchemaScope::AllTime || work.is_empty() {
         work.extend(datasource.samples_of_all_time(context).await?);
     }
-    let (mut merger, mut any_opened) = (SchemaMerger::new(), false);
+    let mut merger = SchemaMerger::new();
     let mut unreadable = BTreeSet::new();
-    let merge = |name: &str, schema: &Schema| {
-        any_opened = true;
+    let merge = |name: &str, schema: &Schema, stored: StoredSchema| {
+        opened.insert(name, stored);
         unreadable.extend(unreadable_columns(schema));
         Ok(merger.add(name, schema)?)
     };
-    match open_each(context, work, merge).await? {
-        Some(failure) if !any_opened => Err(failure),
+    match open_each(context, work, HEADERS, merge).await? {
+        Some(failure) if opened.is_empty() => Err(failure),
         _ => Ok(without_unreadable(context, merger.finish(), &unreadable).await),
     }
 }
@@ -207,34 +213,35 @@ async fn unreadable_among(
         }
     }
     let mut unreadable = BTreeSet::new();
-    let note = |_: &str, found: &Schema| {
+    let note = |_: &str, found: &Schema, _: StoredSchema| {
         unreadable.extend(unreadable_columns(found));
         Ok(())
     };
-    open_each(context, samples, note).await?;
+    open_each(context, samples, HEADERS, note).await?;
     Ok(unreadable)
 }
 
-/// Shows `take` the name and the columns of each segment.
+/// Shows `take` the name, the columns and the stored schema of each segment.
 ///
 /// One that cannot be opened is passed over, and fails any scan that needs its rows. The first
 /// such failure is returned.
-async fn open_each(
+pub(super) async fn open_each(
     context: &Context<'_>,
     work: Vec<SegmentWork>,
-    mut take: impl FnMut(&str, &Schema) -> Result<()>,
+    describe: Describe,
+    mut take: impl FnMut(&str, &Schema, StoredSchema) -> Result<()>,
 ) -> Result<Option<Error>> {
     let opening = stream::iter(work).map(|work| {
         let storage = context.storage.clone();
         AbortOnDropHandle::new(tokio::spawn(async move {
-            (work.open(&storage).await.map(|it| it.schema()), work)
+            (describe.open(&work, &storage).await, work)
         }))
     });
     let mut opened = opening.buffered(OPENED_AT_ONCE);
     let (mut unopened, mut failure) = (Vec::new(), None);
     while let Some(outcome) = opened.next().await {
         match outcome.map_err(Error::failed)? {
-            (Ok(schema), work) => take(&work.name, &schema)?,
+            (Ok((schema, stored)), work) => take(&work.name, &schema, stored)?,
             // It may open when it is scanned, and have columns that no other has.
             (Err(error), _) if error.kind() == ErrorKind::Transient => return Err(error),
             (Err(error), work) => {
@@ -248,11 +255,11 @@ async fn open_each(
     }
     // Executors may have credentials, plugins or mounts that the coordinator lacks.
     let work = records::deal(&unopened, context.parallelism().await?, |it| it.bytes)?;
-    let plan = context.nodes().on(work, Operation::Describe(Describe));
+    let plan = context.nodes().on(work, Operation::Describe(describe));
     let mut failure = None;
     for description in context.gather(plan).await? {
         match description {
-            Description::Opened(name, schema) => take(&name, &schema)?,
+            Description::Opened(name, schema, stored) => take(&name, &schema, *stored)?,
             Description::Failed(why) => failure = failure.or(Some(Error::failed(why))),
             Description::Refused(why) => failure = failure.or(Some(Error::usage(why))),
         }

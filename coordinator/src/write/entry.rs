@@ -8,6 +8,7 @@ use ovate_datasource::ledger::{
     Claim, HEARTBEAT, Ledger, Record, State, lock_folder_of, lock_prefix,
 };
 use ovate_datasource::publication::Publication;
+use ovate_datasource::shape::WriteSpec;
 use ovate_executor::operators::WriteTag;
 use ovate_storage::Location;
 use tempfile::NamedTempFile;
@@ -37,6 +38,7 @@ impl Entry {
             published: Vec::new(),
             source: None,
             replaces: Vec::new(),
+            spec: None,
         };
         let begun = async {
             let ledger = Ledger::new(&context.storage, table)?;
@@ -59,6 +61,11 @@ impl Entry {
             record,
             _lock: lock,
         })
+    }
+
+    /// Adds the write's spec to the record, from the next time that it is stored.
+    pub(super) fn keep_spec(&mut self, spec: &WriteSpec) {
+        self.record.spec = Some(serde_json::json!(spec));
     }
 
     /// Where the record is, if that is a path which other machines may not share.

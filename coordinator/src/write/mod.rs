@@ -1,9 +1,11 @@
 //! The `write` step: plans, has the executors build and upload, and publishes once.
 
+mod changes;
 mod commit;
 mod entry;
 mod exactly_once;
 mod live_druid;
+mod inherit;
 mod outcome;
 mod prepare;
 mod reindex;
@@ -42,6 +44,7 @@ pub(crate) async fn run(context: &Context<'_>, write: Write) -> Result<Summary> 
         return job.unless_cancelled(write.rehearse(context)).await;
     }
     let mut entry = Entry::open(context, &write.plan.table, write.plan.tag).await?;
+    entry.keep_spec(&write.spec);
     Arc::make_mut(&mut write.plan).witness = entry.local_file();
     let uploaded = async {
         let (publication, tally) = entry.during(write.build(context)).await?;
@@ -151,10 +154,18 @@ impl Prepared {
 
         let mut publication = Publication::new(&plan.table, self.mode, &plan.version, segments);
         publication.replace_intervals = self.replaced.clone();
-        if let Rows::Query(query) = &self.rows
-            && let Some(own_table) = query.datasources.get(&plan.table)
-            && self.mode != Mode::Append
-        {
+        publication.segment_granularity = Some(plan.layout.segment_granularity().clone());
+        let own_table = match &self.rows {
+            Rows::Query(query) => query.datasources.get(&plan.table).map(Arc::as_ref),
+            _ => None,
+        };
+        if let Some(shape) = &self.shape {
+            shape.check(context, &publication, own_table).await?;
+        }
+        if let Some(own_table) = own_table.filter(|_| self.mode != Mode::Append) {
+            if self.mode == Mode::Overwrite {
+                changes::warn_of_kept_rows(context, &publication, own_table).await;
+            }
             let chunks = publication.segments.iter().map(|it| it.interval);
             if let Some(unread) = own_table.unread_among(chunks.clone().collect()) {
                 let warning = format!(

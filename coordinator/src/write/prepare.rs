@@ -8,6 +8,7 @@ use chrono::Utc;
 use ovate_common::{Error, Mode, Result, keys};
 use ovate_datasource::publication::{Outcome, Publication};
 use ovate_datasource::settings::WriteSettings;
+use ovate_datasource::shape::{InputRules, Shape, WriteSpec};
 use ovate_datasource::spec::IngestionSpec;
 use ovate_datasource::timeline::Timeline;
 use ovate_executor::operators::{Placement, VisibleSet, WritePlan, WriteTag};
@@ -17,9 +18,10 @@ use ovate_segment::{DataSchema, Layout};
 use ovate_storage::access;
 use tempfile::TempDir;
 
-use super::reindex;
+use super::changes::NewShape;
 use super::shards::Sharding;
 use super::source::Rows;
+use super::{inherit, reindex};
 use crate::context::{self, Context};
 use crate::engine::INLINE_ROWS;
 use crate::needs::Plugin;
@@ -32,6 +34,10 @@ pub(super) struct Prepared {
     pub(super) plan: Arc<WritePlan>,
     /// What an overwrite replaces whole.
     pub(super) replaced: Vec<Interval>,
+    /// The shape of the new segments, unless it is not to be checked.
+    pub(super) shape: Option<NewShape>,
+    /// What the write's record keeps of its settings.
+    pub(super) spec: WriteSpec,
     /// Holds the rows that a spec has in its own text.
     _inline_rows: Option<TempDir>,
 }
@@ -89,10 +95,35 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
         }
     };
 
-    let mut settings = WriteSettings::new(&options, spec.as_ref(), &rows.schema())?;
+    let request = inherit::Request {
+        options: &options,
+        rows: &rows,
+        mode,
+        interval,
+        has_spec: spec.is_some(),
+        is_staged: write.stage,
+    };
+    let inheritance = inherit::find(context, request).await?;
+    let inheritance = inheritance.as_ref();
+    let mut settings = match inheritance {
+        Some(from) => {
+            let (options, encodings) = (from.options(interval)?, from.index_spec());
+            WriteSettings::with_encodings(&options, None, &rows.schema(), encodings)?
+        }
+        None => WriteSettings::new(&options, spec.as_ref(), &rows.schema())?,
+    };
     let version = settings.version.take().unwrap_or(start);
     if let Some(interval) = interval {
         limit_to(interval, mode, &mut settings.data_schema)?;
+    }
+    let keeps_shape = options.flag("writer.inherit");
+    if spec.is_none() {
+        let schema = &mut settings.data_schema;
+        reindex::keep_columns(context, &rows, inheritance, keeps_shape, schema).await?;
+    }
+    let stated = settings.data_schema.clone();
+    if let Some(from) = inheritance {
+        inherit::fill_columns(context, from, &mut settings, &rows).await?;
     }
     if let Rows::Files(files) = &mut rows {
         if let Some(file) = options.value(&ovate_datasource::keys::writer::ERRORS_FILE)
@@ -109,13 +140,41 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
             .await;
         context.warn_all(&files.warnings).await;
     }
-    if let (Rows::Query(query), None) = (&rows, &spec) {
-        reindex::keep_columns(context, query, &mut settings.data_schema).await;
+    let layout = match (
+        lay_out(context, &settings.data_schema, &rows).await,
+        inheritance,
+    ) {
+        (Err(error), Some(from)) if lay_out(context, &stated, &rows).await.is_ok() => {
+            return Err(from.explain(error, "writer.metrics"));
+        }
+        (layout, _) => layout?,
+    };
+    if keeps_shape {
+        inherit::check_metrics(context, inheritance, &stated, &rows, &layout).await?;
     }
-    let layout = lay_out(context, &settings.data_schema, &rows).await?;
     context.warn_all(&settings.warnings).await;
     context.warn_all(layout.warnings()).await;
     let sharding = Sharding::new(context, &settings.partitioning, &layout).await?;
+    if let (Err(error), Some(from)) = (sharding.survey(), inheritance)
+        && options.get("writer.partitionDimensions").is_none()
+    {
+        return Err(from.explain(error, "writer.shardSpecType"));
+    }
+    let shape = Shape::of_write(&layout, &settings.index_spec, &settings.partitioning);
+    let inherited = inheritance.map(|it| it.shape.input_rules.clone());
+    let rules = InputRules::of_write(
+        &stated,
+        &inherited.unwrap_or_default(),
+        &rows.schema(),
+        &layout,
+    );
+    let write_spec = WriteSpec::new(&layout, &settings, rules);
+    let shape = keeps_shape.then(|| NewShape {
+        shape,
+        relation: inheritance.map(|it| it.relation),
+        stated: options,
+        is_staged: write.stage,
+    });
     check_storage(context, settings.zip).await?;
 
     // Publishing checks all this again. Here it saves building what would be refused.
@@ -161,6 +220,8 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
         sharding,
         plan: Arc::new(plan),
         replaced: interval.into_iter().collect(),
+        shape,
+        spec: write_spec,
         _inline_rows: inline_rows,
     })))
 }
@@ -201,7 +262,7 @@ fn limit_to(interval: Interval, mode: Mode, schema: &mut DataSchema) -> Result<(
     Ok(())
 }
 
-/// The executors' word on their aggregators is all that this needs of them.
+/// Resolves the schema against the input, with the aggregators' types that the executors reported.
 async fn lay_out(context: &Context<'_>, schema: &DataSchema, rows: &Rows) -> Result<Layout> {
     for metric in &schema.metrics_spec {
         context.require(Plugin::Aggregator, metric.kind()).await?;

@@ -14,7 +14,7 @@ use ovate_proto::Publish;
 use ovate_segment::time::Interval;
 use ovate_storage::{SegmentPlace, check_name};
 
-use super::{commit, outcome};
+use super::{changes, commit, outcome};
 use crate::context::{self, Context};
 use crate::words::count;
 
@@ -74,6 +74,8 @@ async fn prepare(context: &Context<'_>, publish: Publish) -> Result<(Publication
     };
     check_whole(context, &records, &publication).await?;
     publication.check_alone()?;
+    publication.segment_granularity = changes::staged_granularity(records.values(), &publication);
+    changes::check_staged(context, &publication).await?;
     check_files(context, &publication.segments).await?;
     super::live_druid::check_staged(context, &publication).await?;
     if mode == Mode::Overwrite {

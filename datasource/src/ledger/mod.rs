@@ -82,6 +82,10 @@ pub struct Record {
     pub replaces: Vec<Interval>,
     /// What a staged write read from its own datasource.
     pub source: Option<SourceSnapshot>,
+    /// The write's [`WriteSpec`](crate::shape::WriteSpec). It is kept as JSON, so that a spec from
+    /// a newer Ovate does not make the record unreadable.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub spec: Option<serde_json::Value>,
 }
 
 impl Record {

@@ -7,12 +7,13 @@ mod append;
 mod druid_tasks;
 mod source;
 mod staged;
+mod tombstones;
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 pub use druid_tasks::{PendingSegment, TaskLock};
 use ovate_common::{Error, Mode, Result};
-use ovate_segment::time::Interval;
+use ovate_segment::time::{Granularity, Interval};
 pub use source::SourceSnapshot;
 pub use staged::combine_staged;
 
@@ -35,6 +36,8 @@ pub struct Publication {
     pub segments: Vec<DataSegment>,
     /// Intervals that an overwrite replaces whole, with tombstones where it has no segments.
     pub replace_intervals: Vec<Interval>,
+    /// The write's time chunks, to which its tombstones are cut.
+    pub segment_granularity: Option<Granularity>,
     /// What the write, or each staged part of it, read from this same datasource.
     pub sources: Vec<SourceSnapshot>,
 }
@@ -87,6 +90,7 @@ impl Publication {
             version: version.into(),
             segments,
             replace_intervals: Vec::new(),
+            segment_granularity: None,
             sources: Vec::new(),
         }
     }
@@ -227,7 +231,7 @@ impl Publication {
         Ok((segments, overshadowed))
     }
 
-    /// One for each stretch of old data that is to be replaced and gets no new segment.
+    /// Makes a tombstone for each time chunk whose old data is to be replaced and gets no new segment.
     fn tombstones(&self, state: &CatalogState) -> Result<Vec<DataSegment>> {
         // A set that is incomplete today could become visible tomorrow.
         let old = Timeline::new(state.used.iter().cloned(), true);
@@ -235,11 +239,12 @@ impl Publication {
         let mut tombstones = Vec::new();
         for &replaced in self.replaced() {
             for gap in subtract(replaced, covered.iter().copied()) {
-                for stretch in old.stretches(gap)?.iter().filter(|s| s.set.has_data()) {
-                    covered.insert(stretch.interval);
-                    let tombstone =
-                        DataSegment::tombstone(&self.table, stretch.interval, &self.version);
-                    tombstones.push(tombstone);
+                let stretches = old.stretches(gap)?.into_iter();
+                let emptied = stretches.filter(|s| s.set.has_data()).map(|s| s.interval);
+                for chunk in tombstones::intervals(emptied, gap, self.segment_granularity.as_ref())
+                {
+                    covered.insert(chunk);
+                    tombstones.push(DataSegment::tombstone(&self.table, chunk, &self.version));
                 }
             }
         }

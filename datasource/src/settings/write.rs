@@ -60,6 +60,17 @@ pub struct Partitioning {
 impl WriteSettings {
     /// The settings for rows of the `input` schema. An option wins over the `spec`.
     pub fn new(options: &Options, spec: Option<&IngestionSpec>, input: &Schema) -> Result<Self> {
+        let encodings = spec.map(|spec| spec.index_spec.clone()).unwrap_or_default();
+        Self::with_encodings(options, spec, input, encodings)
+    }
+
+    /// Like [`new`](Self::new), with the index spec that lies beneath the options.
+    pub fn with_encodings(
+        options: &Options,
+        spec: Option<&IngestionSpec>,
+        input: &Schema,
+        encodings: IndexSpec,
+    ) -> Result<Self> {
         let options = &spec.map_or_else(|| options.clone(), |spec| spec.beneath(options));
         let table = given(options, &ovate_common::keys::TABLE)
             .ok_or_else(|| Error::usage("name the datasource to write, with `--table`"))?;
@@ -68,7 +79,7 @@ impl WriteSettings {
         version
             .map(|version| check_name(version, "version"))
             .transpose()?;
-        let index_spec = index_spec(options, spec)?;
+        let index_spec = index_spec(options, encodings)?;
         let mut data_schema = data_schema(options, spec, input)?;
         data_schema.string_column_format_spec = index_spec.string_column_format_spec.clone();
         let is_local = options
@@ -277,8 +288,7 @@ fn find_time_column(input: &Schema) -> Result<&str> {
 }
 
 /// The options are put into Druid's JSON, so that one parser checks both.
-fn index_spec(options: &Options, spec: Option<&IngestionSpec>) -> Result<IndexSpec> {
-    let mut index_spec = spec.map(|spec| spec.index_spec.clone()).unwrap_or_default();
+fn index_spec(options: &Options, mut index_spec: IndexSpec) -> Result<IndexSpec> {
     for (field, text) in options.matching("indexSpec.*") {
         let key = format!("indexSpec.{field}");
         let mut fields = json!(index_spec);

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use arrow::datatypes::{DataType, FieldRef};
 use ovate_common::Result;
 use ovate_segment::time::TimestampFormat;
-use ovate_segment::{DataSchema, DimensionType, InputFormat};
+use ovate_segment::{ColumnType, DataSchema, DimensionType, InputFormat};
 
 use super::text::TextPart;
 use super::time_units::unit_warning;
@@ -110,6 +110,7 @@ impl InputPlan {
             let purpose = match dimension.kind {
                 None => unstated(spec),
                 Some(DimensionType::String) => Use::Text,
+                Some(_) if dimension.cast_to_type == Some(ColumnType::String) => Use::Text,
                 Some(DimensionType::Float | DimensionType::Double) => Use::Measures,
                 Some(_) => Use::Values,
             };

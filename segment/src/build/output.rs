@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, LargeBinaryArray};
 use arrow::compute::cast;
-use arrow::datatypes::DataType;
+use arrow::datatypes::{DataType, Int64Type};
 use serde_json::{Value, json};
 
 use super::column::{Column, Selection};
@@ -15,7 +15,7 @@ use crate::ingest::nulls::default_for_null;
 use crate::java::compare_utf16;
 use crate::nested::{NestedData, Typing};
 use crate::schema::Dimension;
-use crate::time::{Interval, format_instant, parse_instant};
+use crate::time::{Granularity, Interval, format_instant, parse_instant};
 use crate::write::SegmentWriter;
 use crate::{ColumnType, Error, FormatVersion, IndexSpec, Result};
 
@@ -61,6 +61,7 @@ impl Output<'_> {
             .iter()
             .filter_map(|&column| self.aggregator(column).transpose());
 
+        let earlier = shape.layout.spec.already_aggregated.as_ref();
         let writer = SegmentWriter {
             spec: self.index_spec,
             interval: self.interval,
@@ -70,8 +71,8 @@ impl Output<'_> {
             metrics: metrics.iter().map(name).collect(),
             aggregators: aggregators.collect::<Result<_>>()?,
             timestamp_spec: self.timestamp_spec()?,
-            query_granularity: shape.layout.query_granularity().clone(),
-            rollup: shape.layout.rollup(),
+            query_granularity: self.query_granularity(&load)?,
+            rollup: shape.layout.rollup() || earlier.is_some_and(|it| it.rollup),
         };
         let size = writer.write(&folder, |name| {
             let column = shape.schema.index_of(name)?;
@@ -85,6 +86,23 @@ impl Output<'_> {
             metrics: metric_names,
             binary_version: self.index_spec.format_version.into(),
         })
+    }
+
+    /// The query granularity that the segment records.
+    fn query_granularity(&self, load: impl Fn(usize) -> Result<Selection>) -> Result<Granularity> {
+        let layout = &self.shape.layout;
+        if let Some(earlier) = &layout.spec.already_aggregated
+            && earlier.query_granularity != *layout.query_granularity()
+        {
+            let times = cast(&load(0)?.to_arrow()?, &DataType::Int64)?;
+            let times = &times.as_primitive::<Int64Type>().values()[..];
+            let mut truncated = times.to_vec();
+            earlier.query_granularity.truncate_all(&mut truncated);
+            if truncated == times {
+                return Ok(earlier.query_granularity.clone());
+            }
+        }
+        Ok(layout.query_granularity().clone())
     }
 
     /// What Druid is to merge a metric with.

@@ -78,6 +78,14 @@ impl Ints {
         self.len
     }
 
+    /// The `dimensionCompression` that gives this layout.
+    pub(crate) fn compression(&self) -> Compression {
+        match self.blocks.compression() {
+            Compression::None => Compression::Uncompressed,
+            other => other,
+        }
+    }
+
     pub(crate) fn encoding(&self) -> String {
         format!("{}-byte ids, {}", self.width, self.blocks.compression())
     }

@@ -57,6 +57,11 @@ impl MultiInts {
         self.offsets.len().saturating_sub(1)
     }
 
+    /// The `dimensionCompression` that gives this layout.
+    pub(crate) fn compression(&self) -> Compression {
+        self.values.compression()
+    }
+
     pub(crate) fn encoding(&self) -> String {
         format!("lists of {}", self.values.encoding())
     }

@@ -146,6 +146,14 @@ impl<T: ArrowNativeType> Numbers<T> {
         self.len
     }
 
+    /// Sets the fields of `spec` that these numbers' encoding shows.
+    pub(crate) fn note_encodings(&self, spec: &mut crate::IndexSpec) {
+        spec.metric_compression = self.blocks.compression();
+        if self.packing.is_some() {
+            spec.long_encoding = LongEncoding::Auto;
+        }
+    }
+
     pub(crate) fn encoding(&self) -> String {
         let compression = self.blocks.compression();
         match &self.packing {

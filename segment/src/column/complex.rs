@@ -142,6 +142,10 @@ impl ColumnReader for CompressedColumn {
         self.values.rows_within(rows, bytes)
     }
 
+    fn note_encodings(&self, spec: &mut IndexSpec) {
+        spec.complex_metric_compression = Some(self.values.compression());
+    }
+
     fn describe(&self) -> Description {
         Description {
             cardinality: None,

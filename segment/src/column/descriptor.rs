@@ -127,6 +127,14 @@ impl Descriptor {
         matches!(self.part(), Ok(Part::NestedCommonFormat(_)))
     }
 
+    /// The settings of a column that was ingested as `auto` or `json`.
+    pub(crate) fn nested_part(&self) -> Option<NestedPart> {
+        match self.part() {
+            Ok(Part::NestedCommonFormat(part)) => Some(part),
+            _ => None,
+        }
+    }
+
     /// Whether the column was ingested as `auto`, and its values are of one type.
     pub(super) fn is_plain_auto(&self) -> bool {
         matches!(self.part(), Ok(Part::NestedCommonFormat(part)) if !part.is_variant_type)

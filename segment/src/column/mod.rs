@@ -40,6 +40,9 @@ pub(crate) trait ColumnReader: Send {
 
     fn describe(&self) -> Description;
 
+    /// Sets the fields of `spec` that this column's encoding shows.
+    fn note_encodings(&self, _spec: &mut IndexSpec) {}
+
     /// Checks what reading every row does not, such as indexes.
     fn verify(&mut self) -> Result<()> {
         Ok(())

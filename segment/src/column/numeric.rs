@@ -84,6 +84,10 @@ impl<T: ArrowPrimitiveType> ColumnReader for NumericColumn<T> {
         Ok(Arc::new(PrimitiveArray::<T>::new(values, nulls)))
     }
 
+    fn note_encodings(&self, spec: &mut IndexSpec) {
+        self.values.note_encodings(spec);
+    }
+
     fn describe(&self) -> Description {
         Description {
             cardinality: None,

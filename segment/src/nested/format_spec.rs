@@ -49,6 +49,40 @@ pub(crate) fn check_format_spec(stated: Option<&Value>) -> Result<()> {
     FormatSpec::default().overlay(stated).map(drop)
 }
 
+impl super::NestedPart {
+    /// The `castToType` that the column was ingested with.
+    pub(crate) fn stated_type(&self) -> Option<crate::ColumnType> {
+        self.enforce_logical_type.then(|| self.logical_type.clone())
+    }
+
+    /// Sets the fields of `index` that the column's stored `columnFormatSpec` shows.
+    pub(crate) fn note_encodings(&self, index: &mut IndexSpec) {
+        if self.column_format_spec.is_object()
+            && let Ok(spec) = FormatSpec::stored(&self.column_format_spec, index.bitmap)
+        {
+            index.string_dictionary_encoding = spec.string_dictionary_encoding;
+            index.dimension_compression = spec.dictionary_encoded_column_compression;
+            index.json_compression =
+                Some(spec.object_storage_compression).filter(|it| *it != Compression::default());
+        }
+    }
+
+    /// The column's settings that are not the default, and that no field of an index spec gives.
+    pub(crate) fn own_format_spec(&self) -> Option<Value> {
+        const KEYS: [&str; 4] = [
+            "objectFieldsDictionaryEncoding",
+            "objectStorageEncoding",
+            "longFieldBitmapIndexType",
+            "doubleFieldBitmapIndexType",
+        ];
+        let stored = FormatSpec::stored(&self.column_format_spec, BitmapType::default()).ok()?;
+        let [stored, default] = [stored, FormatSpec::default()].map(|it| serde_json::json!(it));
+        let own = KEYS.into_iter().filter(|&key| stored[key] != default[key]);
+        let own: Value = own.map(|key| (key, stored[key].clone())).collect();
+        Some(own).filter(|it| it.as_object().is_some_and(|keys| !keys.is_empty()))
+    }
+}
+
 impl FormatSpec {
     /// A dimension's own `columnFormatSpec`, over `autoColumnFormatSpec`, over the rest of `index`.
     pub(super) fn resolve(index: &IndexSpec, own: Option<&Value>) -> Result<Self> {

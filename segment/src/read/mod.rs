@@ -7,6 +7,7 @@ mod inspect;
 mod options;
 mod report;
 mod selection;
+pub mod stored;
 mod verify;
 
 use std::collections::HashMap;

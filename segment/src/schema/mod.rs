@@ -60,6 +60,10 @@ pub struct DataSchema {
     pub doubles_as_floats: bool,
     /// Leaves a string dimension out of a segment where it has no value: `storeEmptyColumns=false`.
     pub omit_empty_columns: bool,
+    /// The rollup and the query granularity that made the input's rows, if they come from
+    /// segments. The new segments record both, and no row is changed for it. A segment with a time
+    /// that this granularity would truncate records that of `granularity_spec` instead.
+    pub already_aggregated: Option<GranularitySpec>,
 }
 
 impl DataSchema {

@@ -28,6 +28,7 @@ struct DeltaTarget {
 pub(in crate::external) async fn export(
     context: &Context<'_>,
     plan: &Arc<dyn ExecutionPlan>,
+    schema: &SchemaRef,
     export: &Export,
 ) -> Result<Summary> {
     let folder = context.location(&export.folder)?.join("");
@@ -35,7 +36,7 @@ pub(in crate::external) async fn export(
         .require(Plugin::DeepStorage, folder.scheme())
         .await?;
     refuse_inside_a_table(context, &folder).await?;
-    let (mode, schema) = (context::mode(export.mode)?, plan.schema());
+    let (mode, schema) = (context::mode(export.mode)?, Arc::clone(schema));
     let read = context.delta_snapshots.0.lock().await.get(&folder).cloned();
     let prepared = unblock({
         let (folder, schema, storage) = (folder.clone(), schema.clone(), context.storage.clone());

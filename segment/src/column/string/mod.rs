@@ -43,6 +43,7 @@ pub(crate) struct StringColumn {
     dictionary: Gatherer,
     /// The dictionary as Arrow has it, once a read has asked for that.
     shared_dictionary: Option<ArrayRef>,
+    dictionary_encoding: StringEncoding,
     ids: Ids,
     /// Where the bitmaps start. Few reads need them, so they are not parsed before.
     bitmaps: Option<(Cursor, BitmapType)>,
@@ -72,8 +73,9 @@ impl StringColumn {
         };
 
         let start = cursor.position();
-        let (values, encoding) = dictionary::read(&mut cursor, order)?;
-        let mut sections = vec![dictionary_section(encoding, cursor.position() - start)];
+        let (values, dictionary_encoding) = dictionary::read(&mut cursor, order)?;
+        let size = cursor.position() - start;
+        let mut sections = vec![dictionary_section(dictionary_encoding, size)];
 
         let start = cursor.position();
         let ids = match (flags & (LISTS | LISTS_V3), version) {
@@ -98,6 +100,7 @@ impl StringColumn {
         Ok(Self {
             dictionary: Gatherer::new(values),
             shared_dictionary: None,
+            dictionary_encoding,
             ids,
             bitmaps,
             sections,
@@ -115,6 +118,7 @@ impl StringColumn {
         Self {
             dictionary,
             shared_dictionary: None,
+            dictionary_encoding: StringEncoding::default(),
             ids,
             bitmaps,
             sections,
@@ -127,6 +131,10 @@ impl StringColumn {
 
     pub(crate) fn is_multi_value(&self) -> bool {
         matches!(self.ids, Ids::Lists(_))
+    }
+
+    pub(crate) fn has_bitmaps(&self) -> bool {
+        self.bitmaps.is_some()
     }
 
     /// Whether id 0 is null.
@@ -278,6 +286,14 @@ impl ColumnReader for StringColumn {
                 Ok(offsets[1..].partition_point(|end| (end - offsets[0]) as usize <= values))
             }
         }
+    }
+
+    fn note_encodings(&self, spec: &mut IndexSpec) {
+        spec.string_dictionary_encoding = self.dictionary_encoding;
+        spec.dimension_compression = match &self.ids {
+            Ids::Single(ids) => ids.compression(),
+            Ids::Lists(lists) => lists.compression(),
+        };
     }
 
     fn describe(&self) -> Description {
