@@ -53,6 +53,13 @@ def test_reindexing():
     assert countries("visits") == countries("daily") == {"DE", "FR", "JP"}
 
 
+def test_shape():
+    run("shape.md")
+    assert ovate.describe("restored") == ovate.describe("visits")
+    first = ovate.describe("visits", interval="2024-03-01/P1D").to_pylist()[0]
+    assert (first["property"], first["segments"]) == ("dimension", 1)
+
+
 def test_python(capsys):
     exec(code("python.md", "python"), {})  # noqa: S102
     assert "Wrote 24 rows" in capsys.readouterr().out

@@ -37,6 +37,7 @@ mod reading;
 mod reindexing;
 mod released;
 mod segment_paths;
+mod shape;
 mod sketches;
 mod specs;
 mod staging;

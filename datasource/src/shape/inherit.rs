@@ -311,7 +311,8 @@ impl Inheritance {
             }
         }
         spec.include_all_dimensions = true;
-        if self.takes_new_rows() {
+        // Other metrics may not read the columns that the datasource's own did.
+        if self.takes_new_rows() && !self.states("writer.metrics") {
             let left_out = self.shape.input_rules.left_out.iter();
             let left_out = left_out.filter(|it| {
                 input.index_of(it).is_ok() && self.shape.column_names().all(|name| name != *it)

@@ -37,7 +37,7 @@ pub struct InputRules {
     pub metrics: Vec<MetricRule>,
     /// The dimensions as they were stated.
     pub dimensions: Vec<DimensionSpec>,
-    /// The input columns that were left out.
+    /// The input columns that did not become dimensions.
     pub left_out: Vec<String>,
 }
 
@@ -126,12 +126,12 @@ impl InputRules {
             .dimensions
             .retain(|it| *it != DimensionSpec::new(&it.name));
         rules.extend(inherited);
-        let (metrics, read) = (layout.metrics(), layout.input_columns());
+        let (metrics, dimensions) = (layout.metrics(), layout.dimensions());
         let is_stored = |name: &str| metrics.iter().any(|it| it == name);
         rules.metrics.retain(|it| is_stored(it.aggregator.name()));
-        rules
-            .left_out
-            .retain(|it| it != TIME_COLUMN && !read.contains(it));
+        let is_time = |name: &str| name == TIME_COLUMN || name == stated.timestamp_spec.column;
+        let is_kept = |name: &String| is_time(name) || is_stored(name) || dimensions.contains(name);
+        rules.left_out.retain(|it| !is_kept(it));
         rules
     }
 }
