@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use ovate_common::options::Options;
 use ovate_common::{Mode, Result};
+use ovate_datasource::keys::writer;
 use ovate_datasource::ledger::Record;
 use ovate_datasource::publication::Publication;
 use ovate_datasource::shape::{self, Aspect, Relation, Shape, WriteSpec};
@@ -129,21 +130,23 @@ impl NewShape {
             Aspect::SegmentGranularity if joins => return false,
             Aspect::AddedDimensions if !is_append => return false,
             Aspect::MissingDimensions | Aspect::MissingMetrics | Aspect::IndexSpec => return false,
-            Aspect::Roles if self.stated.get("writer.dimensions").is_some() => return false,
-            Aspect::Roles | Aspect::AddedMetrics | Aspect::Aggregators => "writer.metrics",
-            Aspect::AddedDimensions | Aspect::Types | Aspect::SortOrder => "writer.dimensions",
-            Aspect::Rollup if self.stated.get("writer.metrics").is_some() && !is_append => {
-                let turns_on = self.shape.stored.rollup == Some(true);
-                return !turns_on && self.stated.get("writer.rollUpSegments").is_none();
+            Aspect::Roles if self.stated.get(&writer::DIMENSIONS).is_some() => return false,
+            Aspect::Roles | Aspect::AddedMetrics | Aspect::Aggregators => writer::METRICS.name(),
+            Aspect::AddedDimensions | Aspect::Types | Aspect::SortOrder => {
+                writer::DIMENSIONS.name()
             }
-            Aspect::Rollup => "writer.rollUpSegments",
-            Aspect::QueryGranularity => "writer.queryGranularity",
-            Aspect::SegmentGranularity => "writer.segmentGranularity",
-            Aspect::Sharding if self.stated.get("writer.partitionDimensions").is_some() => {
+            Aspect::Rollup if self.stated.get(&writer::METRICS).is_some() && !is_append => {
+                let turns_on = self.shape.stored.rollup == Some(true);
+                return !turns_on && self.stated.get(&writer::ROLL_UP_SEGMENTS).is_none();
+            }
+            Aspect::Rollup => writer::ROLL_UP_SEGMENTS.name(),
+            Aspect::QueryGranularity => writer::QUERY_GRANULARITY.name(),
+            Aspect::SegmentGranularity => writer::SEGMENT_GRANULARITY.name(),
+            Aspect::Sharding if self.stated.get(&writer::PARTITION_DIMENSIONS).is_some() => {
                 return false;
             }
-            Aspect::Sharding => "writer.shardSpecType",
-            Aspect::FormatVersion => "writer.formatVersion",
+            Aspect::Sharding => writer::SHARD_SPEC_TYPE.name(),
+            Aspect::FormatVersion => writer::FORMAT_VERSION.name(),
         };
         self.stated.get(option).is_none()
     }
@@ -151,7 +154,7 @@ impl NewShape {
 
 /// Checks staged segments that are to be appended, of which only the descriptors are at hand.
 pub(super) async fn check_staged(context: &Context<'_>, publication: &Publication) -> Result<()> {
-    if publication.mode != Mode::Append || !context.options.flag("writer.inherit") {
+    if publication.mode != Mode::Append || !context.options.value(&writer::INHERIT) {
         return Ok(());
     }
     let old = overlapped(context, publication).await?;

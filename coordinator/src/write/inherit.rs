@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use ovate_common::options::Options;
 use ovate_common::{Error, Mode, Result};
+use ovate_datasource::keys::writer;
 use ovate_datasource::settings::WriteSettings;
 use ovate_datasource::shape::{self, Inheritance, Relation, Shape};
 use ovate_datasource::timeline::Timeline;
@@ -20,12 +21,12 @@ use crate::table::{Chosen, Depth, ShapeSurvey, StoredSchemas, newest_first};
 
 /// Any of these means that the user does not want exported rows stored as they are.
 const RESHAPING_OPTIONS: [&str; 6] = [
-    "writer.dimensions",
-    "writer.excludedDimensions",
-    "writer.metrics",
-    "writer.queryGranularity",
-    "writer.rollUpSegments",
-    "writer.timestampColumn",
+    writer::DIMENSIONS.name(),
+    writer::EXCLUDED_DIMENSIONS.name(),
+    writer::METRICS.name(),
+    writer::QUERY_GRANULARITY.name(),
+    writer::ROLL_UP_SEGMENTS.name(),
+    writer::TIMESTAMP_COLUMN.name(),
 ];
 
 /// A time chunk can hold the segments of many appends. Its first ones tell its shape.
@@ -51,15 +52,15 @@ pub(super) async fn find(
     request: Request<'_>,
 ) -> Result<Option<Inheritance>> {
     let options = request.options;
-    let like = options.get("writer.like").filter(|it| !it.is_empty());
-    let found = match (like, options.get("table")) {
+    let like = options.get(&writer::LIKE).filter(|it| !it.is_empty());
+    let found = match (like, options.get(&ovate_common::keys::TABLE)) {
         (Some(_), _) if request.has_spec => {
             return Err(Error::usage(
                 "a spec states the whole shape; give `--spec` or `writer.like`, not both",
             ));
         }
         (Some(model), _) => Some(of_model(context, model).await?),
-        _ if request.has_spec || !options.flag("writer.inherit") => None,
+        _ if request.has_spec || !options.value(&writer::INHERIT) => None,
         (None, None) => None,
         (None, Some(table)) => match of_target(context, table, &request).await? {
             Some(found) => Some(found),

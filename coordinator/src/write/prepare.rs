@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use chrono::Utc;
 use ovate_common::{Error, Mode, Result, keys};
+use ovate_datasource::keys::writer;
 use ovate_datasource::publication::{Outcome, Publication};
 use ovate_datasource::settings::WriteSettings;
 use ovate_datasource::shape::{InputRules, Shape, WriteSpec};
@@ -116,7 +117,7 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
     if let Some(interval) = interval {
         limit_to(interval, mode, &mut settings.data_schema)?;
     }
-    let keeps_shape = options.flag("writer.inherit");
+    let keeps_shape = options.value(&writer::INHERIT);
     if spec.is_none() {
         let schema = &mut settings.data_schema;
         reindex::keep_columns(context, &rows, inheritance, keeps_shape, schema).await?;
@@ -126,7 +127,7 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
         inherit::fill_columns(context, from, &mut settings, &rows).await?;
     }
     if let Rows::Files(files) = &mut rows {
-        if let Some(file) = options.value(&ovate_datasource::keys::writer::ERRORS_FILE)
+        if let Some(file) = options.value(&writer::ERRORS_FILE)
             && files.reads(&context.location(file)?)
         {
             return Err(Error::usage(
@@ -145,7 +146,7 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
         inheritance,
     ) {
         (Err(error), Some(from)) if lay_out(context, &stated, &rows).await.is_ok() => {
-            return Err(from.explain(error, "writer.metrics"));
+            return Err(from.explain(error, writer::METRICS.name()));
         }
         (layout, _) => layout?,
     };
@@ -156,9 +157,9 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
     context.warn_all(layout.warnings()).await;
     let sharding = Sharding::new(context, &settings.partitioning, &layout).await?;
     if let (Err(error), Some(from)) = (sharding.survey(), inheritance)
-        && options.get("writer.partitionDimensions").is_none()
+        && options.get(&writer::PARTITION_DIMENSIONS).is_none()
     {
-        return Err(from.explain(error, "writer.shardSpecType"));
+        return Err(from.explain(error, writer::SHARD_SPEC_TYPE.name()));
     }
     let shape = Shape::of_write(&layout, &settings.index_spec, &settings.partitioning);
     let inherited = inheritance.map(|it| it.shape.input_rules.clone());

@@ -9,6 +9,14 @@ ovate_common::declare_options! {
     introduction: "An option wins over the same setting in a `--spec`. A spec keeps Druid's \
         defaults for what neither gives.",
 
+    /// An append, a rewrite of a datasource from itself, and a write of an export take the
+    /// [shape](shape.md) that the options leave open. False also turns off the checks of a changed
+    /// shape.
+    INHERIT: bool = Key::flag("writer.inherit").default("true").sent_to(Executors).job_may_set();
+
+    /// The datasource whose [shape](shape.md) the write takes, where the options leave it open.
+    LIKE: Option<Text> = Key::text("writer.like").sent_to(Executors).job_may_set();
+
     /// The input column with each row's time. By default `ts`, else the only one of `__time`,
     /// `timestamp` and `time`.
     TIMESTAMP_COLUMN: Option<Text> = Key::text("writer.timestampColumn")

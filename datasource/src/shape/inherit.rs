@@ -11,6 +11,7 @@ use serde_json::json;
 use super::dimensions::{for_new_rows, for_stored_rows, loses_fractions};
 use super::metrics::holds_bytes;
 use super::{Shape, Sharding};
+use crate::keys::writer;
 
 /// What a write's rows have to do with the shape that it inherits.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -72,25 +73,25 @@ impl Inheritance {
         match &self.shape.segment_granularity {
             // Chunks that the interval cuts through would hide, or take in, rows outside it.
             Some(chunks) if interval.is_none_or(|it| is_whole_chunks(it, chunks)) => {
-                inherited.push(("writer.segmentGranularity", chunks.to_string()));
+                inherited.push((writer::SEGMENT_GRANULARITY.name(), chunks.to_string()));
             }
             None if self.relation != Relation::Copy
-                && !self.states("writer.segmentGranularity") =>
+                && !self.states(&writer::SEGMENT_GRANULARITY) =>
             {
                 let why = "its time chunks are not all of one known granularity, as `ovate \
                            describe` shows";
-                return Err(self.cannot_tell(why, "writer.segmentGranularity"));
+                return Err(self.cannot_tell(why, writer::SEGMENT_GRANULARITY.name()));
             }
             _ => {}
         }
         let is_copy = self.relation == Relation::Copy;
         if let Some(granularity) = stored.query_granularity.as_ref().filter(|_| !is_copy) {
-            inherited.push(("writer.queryGranularity", granularity.to_string()));
+            inherited.push((writer::QUERY_GRANULARITY.name(), granularity.to_string()));
         }
         // The first metrics of a datasource turn rollup on, as they do for a new one.
-        if !(stored.metrics.is_empty() && self.states("writer.metrics")) {
+        if !(stored.metrics.is_empty() && self.states(&writer::METRICS)) {
             let rollup = stored.rollup == Some(true) && !is_copy;
-            inherited.push(("writer.rollUpSegments", rollup.to_string()));
+            inherited.push((writer::ROLL_UP_SEGMENTS.name(), rollup.to_string()));
         }
         if let Some(sharding) = &self.shape.sharding {
             inherited.extend(self.sharding_options(sharding));
@@ -106,26 +107,26 @@ impl Inheritance {
 
     fn sharding_options(&self, sharding: &Sharding) -> Vec<(&'static str, String)> {
         let mut options = Vec::new();
-        if self.states("writer.partitionMap") {
+        if self.states(&writer::PARTITION_MAP) {
             return options;
         }
-        options.push(("writer.shardSpecType", sharding.shard_type.clone()));
-        let shard_type = self.stated.get("writer.shardSpecType");
+        options.push((writer::SHARD_SPEC_TYPE.name(), sharding.shard_type.clone()));
+        let shard_type = self.stated.get(&writer::SHARD_SPEC_TYPE);
         let is_type = |name: &str| shard_type.is_some_and(|it| it.eq_ignore_ascii_case(name));
         if !sharding.dimensions.is_empty() && !is_type("numbered") && !is_type("linear") {
             let names = json!(sharding.dimensions).to_string();
-            options.push(("writer.partitionDimensions", names));
+            options.push((writer::PARTITION_DIMENSIONS.name(), names));
         }
         // The sizes that segments came to are a guide only for the same rows in the same chunks.
         let same_rows = matches!(self.relation, Relation::Rewrite | Relation::Copy)
-            && !self.states("writer.segmentGranularity");
+            && !self.states(&writer::SEGMENT_GRANULARITY);
         if sharding.is_stated || same_rows {
-            let keeps_count = !self.states("writer.targetRowsPerSegment")
+            let keeps_count = !self.states(&writer::TARGET_ROWS_PER_SEGMENT)
                 && (shard_type.is_none() || is_type(&sharding.shard_type));
             let count = sharding.num_shards.filter(|_| keeps_count);
-            options.extend(count.map(|it| ("writer.numShards", it.to_string())));
+            options.extend(count.map(|it| (writer::NUM_SHARDS.name(), it.to_string())));
             let rows = sharding.target_rows;
-            options.extend(rows.map(|it| ("writer.targetRowsPerSegment", it.to_string())));
+            options.extend(rows.map(|it| (writer::TARGET_ROWS_PER_SEGMENT.name(), it.to_string())));
         }
         options
     }
@@ -149,7 +150,7 @@ impl Inheritance {
     ) -> Result<Vec<String>> {
         let mut warnings = Vec::new();
         let lists_dimensions = !schema.dimensions_spec.dimensions.is_empty();
-        if self.states("writer.metrics") {
+        if self.states(&writer::METRICS) {
             // The user's list is the whole list.
         } else if self.takes_new_rows() {
             self.aggregate_metrics(schema, input, &is_registered)?;
@@ -185,9 +186,9 @@ impl Inheritance {
         is_registered: impl Fn(&str) -> bool,
     ) -> bool {
         let asked = [
-            "writer.rollUpSegments",
-            "writer.queryGranularity",
-            "writer.metrics",
+            writer::ROLL_UP_SEGMENTS.name(),
+            writer::QUERY_GRANULARITY.name(),
+            writer::METRICS.name(),
         ];
         let has_aggregator = |name: &String| {
             let mut known = schema.metrics_spec.iter().chain(&schema.source_metrics);
@@ -217,7 +218,7 @@ impl Inheritance {
                 Ok(aggregator) => schema.metrics_spec.push(aggregator),
                 // Its bytes are copied, and stay a metric.
                 Err(_) if is_opaque => {}
-                Err(why) => return Err(self.cannot_tell(&why, "writer.metrics")),
+                Err(why) => return Err(self.cannot_tell(&why, writer::METRICS.name())),
             }
         }
         // The input's own metrics stay metrics too, unless the shape has them as dimensions.
@@ -312,7 +313,7 @@ impl Inheritance {
         }
         spec.include_all_dimensions = true;
         // Other metrics may not read the columns that the datasource's own did.
-        if self.takes_new_rows() && !self.states("writer.metrics") {
+        if self.takes_new_rows() && !self.states(&writer::METRICS) {
             let left_out = self.shape.input_rules.left_out.iter();
             let left_out = left_out.filter(|it| {
                 input.index_of(it).is_ok() && self.shape.column_names().all(|name| name != *it)

@@ -58,6 +58,8 @@ fn can_hold(kind: &str, column: &ColumnType) -> bool {
         .iter()
         .find_map(|it| kind.strip_suffix(it));
     match (number.and_then(|it| it.parse::<ColumnType>().ok()), column) {
+        // Druid can be set to store doubles as floats.
+        (Some(ColumnType::Double), ColumnType::Float) => true,
         (Some(number), _) => number == *column,
         (None, ColumnType::Complex(_)) => !column.is_json(),
         // A plugin's aggregator may store numbers. A finalised sketch has no label.
