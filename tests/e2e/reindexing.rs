@@ -108,7 +108,9 @@ fn sketches_from_a_file_get_an_aggregator_or_a_warning() {
         "--output",
         "s.parquet",
     ]);
-    let written = sandbox.write(&["s.parquet"]).succeeded();
+    // Without the export's labels, only the columns' types are known.
+    let unlabelled = "writer.inherit=false";
+    let written = sandbox.write(&["s.parquet", unlabelled]).succeeded();
     written.said(&[
         "`fixedBucketsHistogram`",
         "a compaction in Druid would drop it",
@@ -125,6 +127,7 @@ fn sketches_from_a_file_get_an_aggregator_or_a_warning() {
         "--mode",
         "overwrite",
         "writer.formatVersion=10",
+        unlabelled,
     ];
     sandbox
         .write(&as_ten)
@@ -159,7 +162,8 @@ fn hiding_hours_that_the_query_never_read_gets_a_warning() {
         .write(&["in.csv", "writer.segmentGranularity=hour"])
         .succeeded();
     let query = "SELECT * FROM t WHERE __time < '2024-01-01T02:00:00Z'";
-    let planned = sandbox.write(&["--query", query, "--mode", "overwrite", "--dry-run"]);
+    let daily = "writer.segmentGranularity=day";
+    let planned = sandbox.write(&["--query", query, "--mode", "overwrite", "--dry-run", daily]);
     planned
         .succeeded()
         .said(&["leaves out 2024-01-01T02:00:00.000Z/2024-01-01T03:00:00.000Z"]);
