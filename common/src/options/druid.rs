@@ -1,7 +1,9 @@
-//! Druid's `common.runtime.properties`: its metadata and storage keys become options.
+//! Druid's `common.runtime.properties`: its metadata, storage and format keys become options.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+
+use serde_json::Value;
 
 use super::{Options, lookup, section};
 use crate::{Error, Result, text};
@@ -37,6 +39,20 @@ const RENAMED: &[(&str, &str)] = &[
         "metadata.mysql.ssl.verifyServerCertificate",
         "metadata.verifyServerCertificate",
     ),
+    (
+        "indexing.formats.stringMultiValueHandlingMode",
+        "specDefaults.multiValueHandling",
+    ),
+    (
+        "indexing.formats.maxStringLength",
+        "specDefaults.maxStringLength",
+    ),
+    ("indexing.formats.indexSpec", "specDefaults.indexSpec"),
+    ("indexing.doubleStorage", "specDefaults.doubleStorage"),
+    (
+        "indexer.task.storeEmptyColumns",
+        "specDefaults.storeEmptyColumns",
+    ),
     ("storage.type", "writer.deepStorageType"),
     ("storage.zip", "writer.zip"),
     ("storage.bucket", "s3.bucket"),
@@ -56,6 +72,7 @@ const RENAMED: &[(&str, &str)] = &[
 const SHARED_PREFIXES: &[&str] = &["s3.", "google.", "azure."];
 
 const POOL_PREFIX: &str = "druid.metadata.storage.connector.dbcp.";
+const INDEX_SPEC_PREFIX: &str = "druid.indexing.formats.indexSpec.";
 
 /// The options that [`RENAMED`] names. Other crates declare them, so a test checks that they exist.
 pub(super) fn renamed_options() -> impl Iterator<Item = &'static str> {
@@ -85,11 +102,14 @@ pub(super) fn options(pairs: &[(String, String)], folder: &Path) -> Result<Optio
     let mut options = Options::new();
     options.from_druid = true;
     let mut pool = BTreeMap::new();
+    let mut index_spec = Value::Null;
     let mut directory = None;
     for (name, value) in pairs {
         let value = || interpolate(value).map_err(|error| error.at(name));
         if let Some(setting) = name.strip_prefix(POOL_PREFIX) {
             pool.insert(setting, value()?);
+        } else if let Some(path) = name.strip_prefix(INDEX_SPEC_PREFIX) {
+            set_field(&mut index_spec, path, value()?);
         } else if name == "druid.storage.storageDirectory" {
             directory = Some(value()?);
         } else if name == "druid.generic.useDefaultValueForNull" {
@@ -105,6 +125,9 @@ pub(super) fn options(pairs: &[(String, String)], folder: &Path) -> Result<Optio
             serde_json::json!(pool).to_string(),
         )?;
     }
+    if !index_spec.is_null() {
+        options.set("specDefaults.indexSpec", index_spec.to_string())?;
+    }
     if let Some(directory) = directory {
         let is_hdfs = options.get("writer.deepStorageType") == Some("hdfs");
         let section = if is_hdfs { "hdfs" } else { "local" };
@@ -117,6 +140,17 @@ pub(super) fn options(pairs: &[(String, String)], folder: &Path) -> Result<Optio
         options.set("s3.useS3aSchema", "false")?;
     }
     Ok(options.relative_to(&druid_home(folder)))
+}
+
+/// Sets the field at a dotted `path` of a JSON object. As in Druid, a value that is not JSON is text.
+fn set_field(object: &mut Value, path: &str, value: String) {
+    let field = path.split('.').fold(object, |parent, name| {
+        if !parent.is_object() {
+            *parent = Value::Null;
+        }
+        &mut parent[name]
+    });
+    *field = serde_json::from_str(&value).unwrap_or(Value::String(value));
 }
 
 /// The option that a property sets, if any. A file may mix Ovate's keys with Druid's.

@@ -22,7 +22,7 @@ An unknown key is an error. A list is a JSON array, or names with commas between
 In TOML and JSON files, keys may be nested, and an option that takes JSON may be written as a structure.
 
 A relative path in a config file starts at that file. \
-From Druid's properties, the metadata, storage and null-handling keys are taken and the rest are ignored; \
+From Druid's properties, the metadata, storage, format and null-handling keys are taken and the rest are ignored; \
 `${env:…}` and `${file:…}` are expanded, and a relative path starts at the folder that holds `conf/`.
 
 An option marked *secret* takes the secret itself or a Druid config provider, such as \

@@ -57,7 +57,7 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
     let spec = write
         .spec
         .as_ref()
-        .map(|it| parse_spec(context, it))
+        .map(|it| parse_spec(context, it)?.with_defaults(&context.options))
         .transpose()?;
     let mut options = context.options.clone();
     if let Some(table) = &write.table {

@@ -5,4 +5,5 @@ pub mod index_spec;
 pub mod input;
 pub mod metadata;
 pub mod reader;
+pub mod spec_defaults;
 pub mod writer;

@@ -3,6 +3,7 @@
 //! Every field is used, passed over because it cannot change the result, refused by name,
 //! or named in a warning.
 
+mod defaults;
 mod fields;
 mod format;
 mod source;
@@ -15,7 +16,7 @@ use std::path::{Path, PathBuf};
 use ovate_common::options::Options;
 use ovate_common::{Error, Result};
 use ovate_segment::{DataSchema, IndexSpec};
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use self::fields::Fields;
 pub use self::source::{Input, Selection};
@@ -45,7 +46,9 @@ pub struct IngestionSpec {
     pub(crate) data_schema: DataSchema,
     pub(crate) index_spec: IndexSpec,
     /// The task context's `storeEmptyColumns`, which wins over the cluster's default.
-    pub(crate) store_empty_columns: Option<bool>,
+    store_empty_columns: Option<bool>,
+    /// The `indexSpec` as it was written, without defaults.
+    stated_index_spec: Map<String, Value>,
     pub(crate) warnings: Vec<String>,
     /// The datasource, the input format and the partitioning.
     options: Options,
@@ -79,6 +82,7 @@ impl IngestionSpec {
             data_schema: DataSchema::default(),
             index_spec: IndexSpec::default(),
             store_empty_columns: None,
+            stated_index_spec: Map::new(),
             warnings: Vec::new(),
             options: Options::new(),
             input_source: Fields::default(),
@@ -102,7 +106,6 @@ impl IngestionSpec {
         spec.read_io_config(body.object("ioConfig")?)?;
         spec.read_tuning_config(body.object("tuningConfig")?)?;
         body.skip(&["context"]);
-        spec.data_schema.omit_empty_columns = spec.store_empty_columns == Some(false);
         body.finish(&mut spec.warnings)?;
         Ok(spec)
     }
@@ -176,7 +179,7 @@ impl IngestionSpec {
                 ],
             ),
         ];
-        let mut known = serde_json::Map::new();
+        let mut known = Map::new();
         for (name, fields) in parts {
             let mut part = schema.object(name)?;
             known.insert(name.to_owned(), part.to_value());

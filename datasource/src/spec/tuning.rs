@@ -55,7 +55,9 @@ const UNLIMITED_PARSE_EXCEPTIONS: &str = "2147483647";
 impl IngestionSpec {
     pub(super) fn read_tuning_config(&mut self, mut tuning: Fields) -> Result<()> {
         tuning.skip(WITHOUT_BEARING);
-        self.index_spec = tuning.take("indexSpec")?.unwrap_or_default();
+        self.stated_index_spec = tuning.take("indexSpec")?.unwrap_or_default();
+        self.index_spec = serde_json::from_value(self.stated_index_spec.clone().into())
+            .map_err(|error| tuning.wrong("indexSpec", error))?;
         if tuning
             .text("maxParseExceptions")?
             .is_some_and(|most| most != "0" && most != UNLIMITED_PARSE_EXCEPTIONS)

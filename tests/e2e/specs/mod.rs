@@ -1,5 +1,6 @@
 //! A Druid spec reads the files that Druid reads, and stores the values that Druid stores.
 
+mod defaults;
 mod sources;
 mod values;
 
