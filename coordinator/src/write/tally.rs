@@ -88,6 +88,14 @@ impl Tally {
             let warning = "every row falls in 1970, because a bare number is read as milliseconds; \
                            for seconds, set `writer.timestampFormat=posix`";
             context.job.warn(warning).await;
+        } else if layout.timestamp_format().is_auto()
+            && let Some(pattern) = compact_date_pattern(segments)
+        {
+            let warning = format!(
+                "every row falls where a date written as `{pattern}` would, because a bare number \
+                 is read as milliseconds; for such dates, set `writer.timestampFormat={pattern}`"
+            );
+            context.job.warn(warning).await;
         } else if segments.iter().any(|it| it.interval.start() >= YEAR_10000) {
             let warning = "some rows fall after the year 9999, where Druid's catalog queries miss \
                            them; if the times are finer than milliseconds, set \
@@ -149,4 +157,18 @@ impl Tally {
         }
         remarks
     }
+}
+
+/// The pattern whose dates from 1990 to 2100, read as milliseconds, fall in every one of `segments`.
+fn compact_date_pattern(segments: &[DataSegment]) -> Option<&'static str> {
+    let patterns = [
+        ("yyyyMMddHHmm", 10_i64.pow(8)),
+        ("yyyyMMddHHmmss", 10_i64.pow(10)),
+    ];
+    let found = patterns.into_iter().find(|&(_, year)| {
+        let mut intervals = segments.iter().map(|it| it.interval);
+        // A chunk of all time says nothing of its rows.
+        intervals.all(|it| it.start() > 0 && it.start() < 2100 * year && it.end() > 1990 * year)
+    });
+    found.map(|(pattern, _)| pattern)
 }

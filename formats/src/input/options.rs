@@ -9,6 +9,7 @@ use super::detect::Format;
 use super::text::DecimalMark;
 
 /// What the user said about the files. The rest is told from each file.
+#[derive(Clone)]
 pub(super) struct InputOptions {
     pub(super) format: Option<Format>,
     pub(super) says_csv: bool,

@@ -66,6 +66,19 @@ fn compact_times_are_noticed_in_typed_files() {
 }
 
 #[test]
+fn compact_times_are_noticed_in_a_query() {
+    for (time, format) in [
+        ("202403011020", "yyyyMMddHHmm"),
+        ("20240301102000", "yyyyMMddHHmmss"),
+    ] {
+        let query = format!("SELECT {time} AS ts, 'x' AS a");
+        let ran = Sandbox::new().write(&["--query", &query]);
+        ran.succeeded()
+            .said(&[&format!("`writer.timestampFormat={format}`")]);
+    }
+}
+
+#[test]
 fn a_two_digit_year_may_come_first() {
     let dashed = ["24-03-01", "24-03-02"];
     let (_, ran) = write_times(&dashed, &[]);
@@ -124,6 +137,14 @@ fn stray_quotes_swallow_no_row_of_a_tsv() {
     }
     let (sandbox, _) = write_file("a.tsv", STRAY_QUOTES, &["input.quote=true"]);
     assert_eq!(column(&sandbox, "note")[1], "d");
+}
+
+#[test]
+fn a_stray_quote_in_the_header_swallows_no_row() {
+    let text = "ts\tid\t\"note\n2024-01-01\t1\t12\"\n2024-01-02\t2\tb\n";
+    let (sandbox, ran) = write_file("a.tsv", text, &[]);
+    ran.said(&["lines 1 to 2"]);
+    assert_eq!(column(&sandbox, "id"), json!([1, 2]));
 }
 
 #[test]

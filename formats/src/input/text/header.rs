@@ -4,6 +4,7 @@ use ovate_common::{Error, Result};
 
 use super::csv::{Dialect, Padding};
 use super::row::{Row, Step, count_line_ends, line_length};
+use super::stray_quotes::StrayQuotes;
 use crate::input::excerpt;
 use crate::input::options::InputOptions;
 
@@ -19,6 +20,8 @@ pub(super) struct Heading {
     /// Where the rows start.
     pub(super) length: usize,
     pub(super) warnings: Vec<String>,
+    /// What the header shows, if it covers several lines.
+    pub(super) stray_quotes: StrayQuotes,
 }
 
 /// A row that is not blank, before anything is known of the table.
@@ -82,7 +85,7 @@ pub(super) fn read_heading(sample: &[u8], whole: bool, options: &InputOptions) -
         ));
     }
 
-    let mut warnings = Vec::new();
+    let (mut warnings, mut stray_quotes) = (Vec::new(), StrayQuotes::default());
     let (mut columns, mut length) = (options.columns.clone(), start);
     if !options.header.unwrap_or(columns.is_empty()) {
         if columns.is_empty() {
@@ -92,6 +95,13 @@ pub(super) fn read_heading(sample: &[u8], whole: bool, options: &InputOptions) -
     } else if let Some(header) = pick_header(&records, options) {
         warnings.extend(title_warning(sample, start, header));
         length = header.end;
+        let text = sample[header.start..header.end].trim_ascii_end();
+        let first_line = count_line_ends(&sample[..header.start]) + 1;
+        let last_line = first_line + count_line_ends(text);
+        if last_line > first_line {
+            let width = header.cells.len();
+            stray_quotes.add(text, first_line..=last_line, &dialect.delimiter, width);
+        }
         if header.width() > 1 && header.first_value().is_none() {
             dialect.header = Some(sample[header.start..header.end].trim_ascii_end().to_vec());
         }
@@ -110,6 +120,7 @@ pub(super) fn read_heading(sample: &[u8], whole: bool, options: &InputOptions) -
         columns,
         length,
         warnings,
+        stray_quotes,
     })
 }
 

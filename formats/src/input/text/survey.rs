@@ -15,6 +15,7 @@ use super::rows::{Parser, Position, Rows, Syntax};
 use super::stray_quotes::StrayQuotes;
 use super::{TextLayout, TextPart};
 use crate::input::detect::Format;
+use crate::input::options::InputOptions;
 use crate::input::union::Column;
 use crate::input::{Part, Piece, Survey, Surveyor};
 
@@ -62,6 +63,7 @@ struct Opening {
     columns: Vec<String>,
     start: Position,
     warnings: Vec<String>,
+    stray_quotes: StrayQuotes,
 }
 
 /// What the rows showed.
@@ -71,7 +73,6 @@ struct Tally {
     cuts: Vec<(Position, u64)>,
     /// The first line with bytes that its encoding has no letter for.
     undecoded_line: Option<u64>,
-    stray_quotes: StrayQuotes,
 }
 
 impl TextSurveyor<'_> {
@@ -90,6 +91,7 @@ impl TextSurveyor<'_> {
             mut columns,
             start,
             mut warnings,
+            mut stray_quotes,
         } = self.opening(&sample)?;
         let reader = open_text(source, self.encoding, start.offset..u64::MAX, storage)?;
         let mut rows = Rows::new(reader, start, &syntax, &columns);
@@ -97,8 +99,7 @@ impl TextSurveyor<'_> {
             mut profiles,
             cuts,
             undecoded_line,
-            stray_quotes,
-        }) = self.tally(&mut rows, &syntax, columns.len())?
+        }) = self.tally(&mut rows, &syntax, columns.len(), &mut stray_quotes)?
         else {
             return Ok(None);
         };
@@ -183,27 +184,35 @@ impl TextSurveyor<'_> {
                 columns: Vec::new(),
                 start: start_after(0),
                 warnings: Vec::new(),
+                stray_quotes: StrayQuotes::default(),
             });
         }
         let whole = (sample.len() as u64) < SAMPLE_BYTES;
-        let mut heading = read_heading(text, whole, &self.file.options)?;
-        heading.dialect.quotes &= !self.ignore_quotes;
+        let mut options = InputOptions::clone(&self.file.options);
+        options.quotes &= !self.ignore_quotes;
+        let heading = read_heading(text, whole, &options)?;
         Ok(Opening {
             syntax: Syntax::Delimited(heading.dialect),
             columns: heading.columns,
             start: start_after(heading.length),
             warnings: heading.warnings,
+            stray_quotes: heading.stray_quotes,
         })
     }
 
-    fn tally(&self, rows: &mut Rows, syntax: &Syntax, width: usize) -> Result<Option<Tally>> {
+    fn tally(
+        &self,
+        rows: &mut Rows,
+        syntax: &Syntax,
+        width: usize,
+        stray_quotes: &mut StrayQuotes,
+    ) -> Result<Option<Tally>> {
         let piece_bytes = match is_seekable(&self.file.source, self.encoding) {
             true => self.file.source.size.div_ceil(self.file.pieces),
             false => u64::MAX,
         };
         let (mut profiles, mut first_bad, mut undecoded_line) = (Vec::new(), None, None);
         let (mut cuts, mut start, mut count) = (Vec::new(), rows.position, 0);
-        let mut stray_quotes = StrayQuotes::default();
         while let Some(found) = rows.next()? {
             if found.last_line > found.start.line
                 && let Syntax::Delimited(dialect) = syntax
@@ -253,7 +262,6 @@ impl TextSurveyor<'_> {
             profiles,
             cuts,
             undecoded_line,
-            stray_quotes,
         }))
     }
 
