@@ -106,7 +106,8 @@ fn run_job(
     // A job that is sent to a coordinator has the coordinator's catalog.
     if target.coordinator.is_none() {
         let mut options = requests.iter().map(|it| it.destination.options());
-        warnings.extend(options.find_map(Options::missing_database_warning));
+        let warning = options.find_map(Options::missing_database_warning);
+        warnings.extend(warning.map(str::to_owned));
     }
     for warning in &warnings {
         console::warn(warning);
