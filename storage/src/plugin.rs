@@ -81,17 +81,10 @@ impl Store {
     }
 
     /// Creates a store that is listed in pages of `page_size` keys.
-    pub(super) fn paged(
-        objects: impl ObjectStore + PaginatedListStore,
-        page_size: Option<u64>,
-    ) -> Self {
+    pub(super) fn paged(objects: impl ObjectStore + PaginatedListStore, page_size: u64) -> Self {
         let objects = Arc::new(objects);
-        let pages = page_size.map(|size| {
-            (
-                objects.clone() as Arc<dyn PaginatedListStore>,
-                size as usize,
-            )
-        });
+        let pages: Arc<dyn PaginatedListStore> = objects.clone();
+        let pages = Some((pages, page_size as usize));
         Self { objects, pages }
     }
 

@@ -1,4 +1,6 @@
 //! Druid's `common.runtime.properties`: its metadata, storage and format keys become options.
+//!
+//! Other crates declare those options, so this module can only name them as text.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -201,6 +203,7 @@ fn interpolate(value: &str) -> Result<String> {
     Ok(expanded + rest)
 }
 
+/// Resolves what stands between `${` and `}`.
 fn look_up(reference: &str) -> Result<String> {
     let (source, default) = match reference.split_once(":-") {
         Some((source, default)) => (source, Some(default)),

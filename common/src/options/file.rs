@@ -44,7 +44,7 @@ impl Options {
             let name = format!("{prefix}{name}");
             match value {
                 Value::Null => {}
-                Value::Object(inner) if !is_one_value(&name, inner) => {
+                Value::Object(inner) if !is_single_value(&name, inner) => {
                     self.set_table(&format!("{name}."), inner)?;
                 }
                 _ => self.set(&name, to_text(value))?,
@@ -55,7 +55,7 @@ impl Options {
 }
 
 /// Whether a table is the value of the option `name`, rather than a group of options.
-fn is_one_value(name: &str, table: &Map<String, Value>) -> bool {
+fn is_single_value(name: &str, table: &Map<String, Value>) -> bool {
     let holds_options = table
         .keys()
         .any(|inner| lookup::find_plain(&format!("{name}.{inner}")).is_some());
@@ -63,6 +63,7 @@ fn is_one_value(name: &str, table: &Map<String, Value>) -> bool {
     !holds_options && (lookup::find_plain(name).is_some() || is_provider())
 }
 
+/// Converts a JSON value to the text of an option: a string loses its quotes.
 pub(super) fn to_text(value: &Value) -> String {
     match value {
         Value::String(text) => text.clone(),

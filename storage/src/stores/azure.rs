@@ -77,7 +77,7 @@ impl DeepStorage for Azure {
         })?;
         Ok(Store::paged(
             store,
-            Some(options.value(&keys::azure::MAX_LISTING_LENGTH)),
+            options.value(&keys::azure::MAX_LISTING_LENGTH),
         ))
     }
 

@@ -64,7 +64,7 @@ impl DeepStorage for Google {
         })?;
         Ok(Store::paged(
             store,
-            Some(options.value(&keys::google::MAX_LISTING_LENGTH)),
+            options.value(&keys::google::MAX_LISTING_LENGTH),
         ))
     }
 

@@ -136,7 +136,7 @@ pub(super) fn connect(bucket: &str, settings: &StoreSettings) -> Result<Store> {
     })?;
     Ok(Store::paged(
         store,
-        Some(options.value(&keys::s3::MAX_LISTING_LENGTH)),
+        options.value(&keys::s3::MAX_LISTING_LENGTH),
     ))
 }
 

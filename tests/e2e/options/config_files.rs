@@ -122,3 +122,40 @@ log4j.shutdownHookEnabled=true
     ]);
     assert_eq!(found.unwrap(), expected);
 }
+
+#[test]
+fn druids_storage_type_decides_what_its_other_properties_mean() {
+    for (properties, expected) in [
+        (
+            "druid.storage.storageDirectory=/deep\ndruid.storage.type=hdfs",
+            [
+                ("writer.deepStorageType", "hdfs"),
+                ("hdfs.storageDirectory", "/deep"),
+            ],
+        ),
+        (
+            "druid.storage.type=s3",
+            [
+                ("writer.deepStorageType", "s3"),
+                ("s3.useS3aSchema", "false"),
+            ],
+        ),
+        (
+            "druid.storage.type=s3\ndruid.storage.useS3aSchema=true",
+            [
+                ("writer.deepStorageType", "s3"),
+                ("s3.useS3aSchema", "true"),
+            ],
+        ),
+        (
+            "druid.generic.useDefaultValueForNull=true",
+            [
+                ("reader.useDefaultValueForNull", "true"),
+                ("writer.useDefaultValueForNull", "true"),
+            ],
+        ),
+    ] {
+        let found = read("runtime.properties", properties).1.unwrap();
+        assert_eq!(found, options(&expected), "{properties}");
+    }
+}
