@@ -128,6 +128,13 @@ pub fn machine_id() -> &'static str {
     &ID
 }
 
+/// Identifies a folder. The id differs between machines, between boots, and between containers that
+/// have a `/tmp` each. `None` if the folder does not exist, or the system cannot tell.
+pub fn folder_id(folder: &Path) -> Option<String> {
+    let (device, inode) = inode(folder)?;
+    Some(format!("{}:{device}:{inode}", machine_id()))
+}
+
 /// Whether a process holds the lock of the file at `path`. `None` if that cannot be told.
 pub fn is_locked(path: &Path) -> Option<bool> {
     match File::open(path).map(|file| file.try_lock_shared()) {

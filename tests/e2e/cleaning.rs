@@ -228,7 +228,7 @@ fn recover_restores_nothing_that_clean_gave_up_meanwhile() {
     assert_eq!(sandbox.ids(), [0]);
 }
 
-#[cfg(target_os = "linux")]
+#[cfg(unix)]
 #[test]
 fn clean_knows_that_a_write_has_ended_when_its_lock_file_is_gone() {
     let sandbox = with_one_row();

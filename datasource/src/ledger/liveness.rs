@@ -5,6 +5,8 @@ use std::io::ErrorKind;
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
+use ovate_storage::scratch;
+
 use super::{Record, State};
 use crate::WriteTag;
 
@@ -67,18 +69,7 @@ pub fn lock_prefix(tag: WriteTag) -> String {
     format!("ovate-write-{tag}-")
 }
 
-/// Identifies the folder that holds `lock`. It differs between machines, between boots, and
-/// between containers that have a `/tmp` each. Returns `None` where the system cannot tell.
-#[cfg(target_os = "linux")]
+/// Identifies the folder that holds `lock`, and its machine.
 pub fn lock_folder_of(lock: &Path) -> Option<String> {
-    use std::os::unix::fs::MetadataExt;
-    let boot = std::fs::read_to_string("/proc/sys/kernel/random/boot_id").ok()?;
-    let folder = lock.parent()?.metadata().ok()?;
-    Some(format!("{}:{}:{}", boot.trim(), folder.dev(), folder.ino()))
-}
-
-/// Returns `None`, because only Linux can identify the folder that holds a lock file.
-#[cfg(not(target_os = "linux"))]
-pub fn lock_folder_of(_lock: &Path) -> Option<String> {
-    None
+    scratch::folder_id(lock.parent()?)
 }
