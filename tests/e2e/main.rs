@@ -28,6 +28,7 @@ mod modes;
 mod mysql;
 #[cfg(feature = "cluster")]
 mod on_cluster;
+#[cfg(feature = "cluster")]
 mod options;
 mod partitioning;
 mod programs;

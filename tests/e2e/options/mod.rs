@@ -1,6 +1,6 @@
 //! Options, through the library as a plugin's own tests use it: with no builder and no binary.
 //!
-//! Each crate declares its own keys, and only here are all of them linked.
+//! Each crate declares its own keys. Only here, with the default features, are all of them linked.
 
 mod config_files;
 mod policy;
