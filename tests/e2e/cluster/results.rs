@@ -39,20 +39,20 @@ fn both_executors_build_segments_and_each_row_reads_back_once() {
 #[test]
 fn a_rewrite_on_a_cluster_keeps_the_shape_that_describe_shows() {
     let cluster = Cluster::of_two();
-    cluster.write_hourly(&[]).ok();
+    cluster.write_hourly(&[]).succeeded();
     let describe = ["describe", "--table", "t", "--format", "jsonl"];
-    let before = cluster.run(&describe).ok();
+    let before = cluster.run(&describe).printed();
     assert!(
         before.contains(r#""value":"hour","segments":24"#),
         "{before}"
     );
-    assert_eq!(cluster.run_in_process(&describe).ok(), before);
+    assert_eq!(cluster.run_in_process(&describe).printed(), before);
 
     let query = ["--query", "SELECT * FROM t", "--mode", "overwrite"];
     cluster
         .run(&[&["write", "--table", "t"], &query[..]].concat())
-        .ok();
-    assert_eq!(cluster.run(&describe).ok(), before);
+        .succeeded();
+    assert_eq!(cluster.run(&describe).printed(), before);
     cluster.assert_holds_druids_rows();
 }
 
