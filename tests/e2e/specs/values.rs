@@ -191,6 +191,23 @@ fn parquet_times_are_longs_at_any_depth_under_schema_discovery() {
     );
 }
 
+/// `DeltaInputRow`.
+#[test]
+fn a_delta_date_is_seconds_and_its_lists_are_discovered() {
+    let sandbox = Sandbox::new();
+    let row = "SELECT TIMESTAMP '2024-03-01 00:00:00' AS ts, DATE '2024-03-01' AS d, \
+               TIMESTAMP '2024-03-01 01:00:00' AS later, ['a', 'b'] AS list";
+    sandbox.ok(&["sql", row, "--format", "delta", "--output", "table/"]);
+    Spec::new()
+        .source(json!({"type": "delta", "tablePath": "table"}))
+        .with("spec.ioConfig.inputFormat", Value::Null)
+        .write(&sandbox);
+    assert_eq!(
+        stored(&sandbox),
+        json!([{"d": "1709251200", "later": "1709254800000", "list": ["a", "b"]}])
+    );
+}
+
 #[test]
 fn a_date_stays_text_without_a_spec() {
     let (sandbox, _) = parquet_times();
