@@ -143,7 +143,7 @@ fn a_job_is_refused_while_one_executor_lacks_its_plugin() {
         1,
         &[&stock, "provider named `file`", "`Ovate::config_provider`"],
     );
-    append(&["writer.deepStorageType=archive"]).failed(
+    append(&["writer.deepStorageType=archive", "writer.inherit=false"]).failed(
         1,
         &[&stock, "storage named `archive`", "`Ovate::deep_storage`"],
     );
