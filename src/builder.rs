@@ -38,9 +38,12 @@ pub enum Side {
 impl Ovate {
     /// The stock build.
     pub fn new() -> Self {
+        let mut coordinator = CoordinatorPlugins::builtin();
+        let mut executor = ExecutorPlugins::builtin();
+        crate::connectors::register(&mut coordinator, &mut executor);
         Self {
-            coordinator: CoordinatorPlugins::builtin(),
-            executor: ExecutorPlugins::builtin(),
+            coordinator,
+            executor,
         }
     }
 
@@ -51,7 +54,7 @@ impl Ovate {
         connector: impl MetadataConnector + 'static,
     ) -> Self {
         self.coordinator
-            .connectors
+            .catalogs
             .register(name, Arc::new(connector));
         self
     }

@@ -26,6 +26,7 @@
 
 mod builder;
 mod cli;
+mod connectors;
 mod keys;
 pub mod plugin;
 

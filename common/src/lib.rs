@@ -4,6 +4,7 @@
 //! `ovate-client` or `ovate-segment`.
 
 pub mod certs;
+pub mod database_url;
 mod error;
 mod event;
 pub mod keys;
@@ -12,8 +13,10 @@ pub mod options;
 pub mod provider;
 pub mod runtime;
 pub mod text;
+mod type_map;
 
 pub use error::{Error, ErrorKind, Result, nearest};
 pub use event::{Event, Summary};
 pub use mode::Mode;
 pub use ovate_segment::registry::{Registry, same_name};
+pub use type_map::TypeMap;

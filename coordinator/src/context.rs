@@ -1,7 +1,7 @@
 //! What one step works with: its options, and the catalog, storage and executors that they lead to.
 
 use std::collections::HashSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, RecordBatch};
@@ -9,64 +9,54 @@ use datafusion::execution::{SendableRecordBatchStream, SessionStateBuilder};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::{SessionConfig, SessionContext};
 use ovate_common::options::Options;
-use ovate_common::{Error, Event, Mode, Result, keys, same_name};
-use ovate_datasource::catalog::Catalog;
-use ovate_datasource::spec::Input;
-use ovate_executor::operators::Operation;
-use ovate_executor::{Inventory, OperatorExec, Worker, from_datafusion, functions, records};
-use ovate_formats::input::{self, InputPlan};
+use ovate_common::{Error, Event, Mode, Result, TypeMap, keys, same_name};
+use ovate_datasource::catalog::{Catalog, CatalogPools};
+use ovate_executor::{Inventory, from_datafusion, functions, records};
 use ovate_proto::Step;
 use ovate_segment::time::Interval;
 use ovate_storage::{Location, Storage};
 use serde::de::DeserializeOwned;
 use tokio::sync::{Mutex, OnceCell};
 
-use crate::engine::Engine;
-use crate::external::delta;
+use crate::backend::Backend;
 use crate::job::JobContext;
 use crate::needs::Plugin;
+use crate::nodes::NodeMaker;
+use crate::plugins::CoordinatorPlugins;
+use crate::services::Services;
 
 /// The SQL catalog, and the schema in it, that hold the datasources. Druid calls both so.
 pub const NAMESPACE: &str = "druid";
 
-pub(crate) struct Context<'a> {
-    pub(crate) engine: &'a Engine,
-    pub(crate) job: &'a JobContext,
-    pub(crate) options: Options,
-    pub(crate) storage: Storage,
+/// The options, storage, catalog and executors of one step.
+pub struct Context<'a> {
+    /// The plugins of this process.
+    pub plugins: &'a CoordinatorPlugins,
+    /// Where plans run.
+    pub backend: &'a dyn Backend,
+    /// The job that the step belongs to.
+    pub job: &'a JobContext,
+    /// The step's options, over those of this process.
+    pub options: Options,
+    /// Deep storage, with those options.
+    pub storage: Storage,
     /// Where relative paths start.
-    pub(crate) folder: PathBuf,
-    pub(crate) delta_snapshots: delta::Snapshots,
+    pub folder: PathBuf,
+    pub(crate) warehouse: &'a Path,
+    catalog_pools: &'a CatalogPools,
     catalog: OnceCell<Catalog>,
     executors: OnceCell<Vec<Inventory>>,
     session: OnceCell<SessionContext>,
+    state: TypeMap,
     warned: Mutex<HashSet<String>>,
 }
 
-/// Makes our nodes for one step's plans.
-#[derive(Clone)]
-pub(crate) struct NodeMaker {
-    options: Options,
-    worker: Arc<Worker>,
-}
-
-impl NodeMaker {
-    pub(crate) fn on(
-        &self,
-        input: Arc<dyn ExecutionPlan>,
-        operation: Operation,
-    ) -> Arc<dyn ExecutionPlan> {
-        Arc::new(OperatorExec::new(
-            operation,
-            input,
-            &self.options,
-            &self.worker,
-        ))
-    }
-}
-
 impl<'a> Context<'a> {
-    pub(crate) async fn new(engine: &'a Engine, step: &Step, job: &'a JobContext) -> Result<Self> {
+    pub(crate) async fn new(
+        services: &'a Services,
+        step: &Step,
+        job: &'a JobContext,
+    ) -> Result<Self> {
         let folder = match step.working_directory.as_str() {
             "" => std::env::current_dir()?,
             given => given.into(),
@@ -75,15 +65,18 @@ impl<'a> Context<'a> {
         for warning in given.warnings() {
             job.warn(warning).await;
         }
-        let options = engine.options_for(&given)?;
-        let plugins = &engine.plugins;
+        let options = services.options_for(&given)?;
+        let plugins = &*services.plugins;
         Ok(Self {
             storage: Storage::new(&plugins.storages, &options, &plugins.providers),
-            engine,
+            plugins,
+            backend: &*services.backend,
+            warehouse: &services.warehouse,
+            catalog_pools: &services.catalog_pools,
             job,
             options,
             folder,
-            delta_snapshots: delta::Snapshots::default(),
+            state: TypeMap::default(),
             catalog: OnceCell::new(),
             executors: OnceCell::new(),
             session: OnceCell::new(),
@@ -97,14 +90,15 @@ impl<'a> Context<'a> {
         table.ok_or_else(|| Error::usage("name the datasource with `--table`"))
     }
 
-    pub(crate) fn location(&self, text: &str) -> Result<Location> {
+    /// Parses a path or a URL, and fails if the job may not reach it.
+    pub fn location(&self, text: &str) -> Result<Location> {
         let location = Location::parse(text, &self.folder)?;
         self.storage.check_allowed(&location)?;
         Ok(location)
     }
 
-    /// Says each once, though a query may be planned twice.
-    pub(crate) async fn warn_all(&self, warnings: &[String]) {
+    /// Shows each warning that this step has not shown yet.
+    pub async fn warn_all(&self, warnings: &[String]) {
         for warning in warnings {
             if self.warned.lock().await.insert(warning.clone()) {
                 self.job.warn(warning).await;
@@ -114,18 +108,16 @@ impl<'a> Context<'a> {
 
     pub(crate) async fn catalog(&self) -> Result<&Catalog> {
         let open = || async {
-            let Engine {
-                plugins, warehouse, ..
-            } = self.engine;
+            let plugins = self.plugins;
             let catalog = Catalog::new(
-                &plugins.connectors,
+                &plugins.catalogs,
                 &self.options,
-                warehouse,
+                self.warehouse,
                 &plugins.providers,
             )?
-            .sharing(&self.engine.catalog_pools);
+            .sharing(self.catalog_pools);
             self.warn_all(catalog.warnings()).await;
-            Ok(match self.engine.backend.waits_for_catalog() {
+            Ok(match self.backend.waits_for_catalog() {
                 true => catalog.patient(),
                 false => catalog,
             })
@@ -133,15 +125,14 @@ impl<'a> Context<'a> {
         self.catalog.get_or_try_init(open).await
     }
 
-    /// What the executors hold, once they are known to hold the step's config providers.
+    /// Returns each executor's plugins. Fails if one lacks a config provider that the step uses.
     pub(crate) async fn executors(&self) -> Result<&[Inventory]> {
         let ask = || async {
-            let executors = self.engine.backend.executors(self.job).await?;
+            let executors = self.backend.executors(self.job).await?;
             let options = self.options.for_executors();
             for (key, provider) in options.providers() {
                 // A plugin's own setting may be an object whose `type` is no provider's name.
                 let is_provider = self
-                    .engine
                     .plugins
                     .providers
                     .names()
@@ -159,43 +150,21 @@ impl<'a> Context<'a> {
         Ok(self.executors.get_or_try_init(ask).await?)
     }
 
-    pub(crate) async fn require(&self, plugin: Plugin, name: &str) -> Result<()> {
+    /// Fails unless every executor holds the plugin `name`.
+    pub async fn require(&self, plugin: Plugin, name: &str) -> Result<()> {
         plugin.require(name, self.executors().await?)
     }
 
-    /// Finds the files and Delta tables that `inputs` name, and their columns.
-    pub(crate) async fn plan_input(
-        &self,
-        inputs: &[Input],
-        options: &Options,
-    ) -> Result<InputPlan> {
-        let (mut files, mut tables) = (Vec::new(), Vec::new());
-        for input in inputs {
-            match delta::find(self, &input.name).await? {
-                Some(table) => tables.push(table),
-                None => files.push(input.clone()),
-            }
-        }
-        let splits = self.parallelism().await?;
-        let mut plan = match files.is_empty() && !tables.is_empty() {
-            true => InputPlan::default(),
-            false => input::plan(&files, &self.folder, options, &self.storage, splits).await?,
-        };
-        for table in &tables {
-            delta::add_to(&mut plan, self, table, options).await?;
-        }
-        for input in &files {
-            self.require(Plugin::DeepStorage, self.location(&input.name)?.scheme())
-                .await?;
-        }
-        Ok(plan)
+    /// Returns state that a connector keeps for as long as this step runs.
+    pub fn state<T: Default + Send + Sync + 'static>(&self) -> Arc<T> {
+        self.state.get()
     }
 
     pub(crate) async fn session(&self) -> Result<&SessionContext> {
         let start = || async {
             self.executors().await?;
-            let config = self.engine.backend.session_config().await?;
-            let builder = SessionStateBuilder::new().with_config(as_druid_does(config));
+            let config = self.backend.session_config().await?;
+            let builder = SessionStateBuilder::new().with_config(with_druid_defaults(config));
             let mut state = builder.with_default_features().build();
             functions::register_all(&mut state).map_err(from_datafusion)?;
             Ok(SessionContext::new_with_state(state))
@@ -204,14 +173,15 @@ impl<'a> Context<'a> {
     }
 
     /// How many tasks a stage should have.
-    pub(crate) async fn parallelism(&self) -> Result<usize> {
+    pub async fn parallelism(&self) -> Result<usize> {
         Ok(self.session().await?.copied_config().target_partitions())
     }
 
-    pub(crate) fn nodes(&self) -> NodeMaker {
+    /// Returns the maker of this step's plan nodes.
+    pub fn nodes(&self) -> NodeMaker {
         NodeMaker {
             options: self.options.clone(),
-            worker: Arc::clone(self.engine.backend.worker()),
+            worker: Arc::clone(self.backend.worker()),
         }
     }
 
@@ -219,18 +189,17 @@ impl<'a> Context<'a> {
         &self,
         plan: Arc<dyn ExecutionPlan>,
     ) -> Result<SendableRecordBatchStream> {
-        self.engine
-            .backend
+        self.backend
             .execute(plan, self.session().await?, self.job)
             .await
     }
 
     /// Runs a plan whose tasks report records, and gathers them.
-    pub(crate) async fn gather<T: DeserializeOwned>(
+    pub async fn gather<T: DeserializeOwned>(
         &self,
         plan: Arc<dyn ExecutionPlan>,
     ) -> Result<Vec<T>> {
-        let (backend, session) = (&self.engine.backend, self.session().await?);
+        let (backend, session) = (self.backend, self.session().await?);
         let mut gathered = Vec::new();
         for batch in backend.collect(plan, session, self.job).await? {
             gathered.extend(records::decode(&batch)?);
@@ -238,7 +207,7 @@ impl<'a> Context<'a> {
         Ok(gathered)
     }
 
-    /// Answers with a listing that was made here.
+    /// Sends columns that the coordinator computed as the step's result.
     pub(crate) async fn answer(&self, columns: Vec<(&str, ArrayRef)>) -> Result<()> {
         /// Keeps each message well under the limit of a call.
         const ROWS_AT_ONCE: usize = 1024;
@@ -255,11 +224,11 @@ impl<'a> Context<'a> {
     }
 }
 
-fn as_druid_does(mut config: SessionConfig) -> SessionConfig {
+fn with_druid_defaults(mut config: SessionConfig) -> SessionConfig {
     let options = config.options_mut();
     options.sql_parser.enable_ident_normalization = false;
     options.sql_parser.map_string_types_to_utf8view = false;
-    // Dealing batches out in turn would lose the stored order of a single segment.
+    // Round-robin partitioning would lose the stored order of a single segment.
     options.optimizer.enable_round_robin_repartition = false;
     options.optimizer.repartition_file_scans = false;
     config.with_default_catalog_and_schema(NAMESPACE, NAMESPACE)

@@ -84,10 +84,7 @@ impl JobContext {
 
     /// Runs `work` until the job is cancelled. What must not stop half way, such as a
     /// publish, runs outside of this.
-    pub(crate) async fn unless_cancelled<T>(
-        &self,
-        work: impl Future<Output = Result<T>>,
-    ) -> Result<T> {
+    pub async fn unless_cancelled<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
         tokio::select! {
             biased;
             () = self.cancel.cancelled() => Err(Error::cancelled("the job was cancelled")),

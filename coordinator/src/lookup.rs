@@ -22,7 +22,7 @@ pub struct Lookup<'a> {
 impl<'a> Lookup<'a> {
     /// Opens a view with the engine's options. Warnings go to `job`.
     pub async fn new(engine: &'a Engine, job: &'a JobContext) -> Result<Self> {
-        let context = Context::new(engine, &Step::default(), job).await?;
+        let context = Context::new(&engine.services, &Step::default(), job).await?;
         Ok(Self { context })
     }
 

@@ -5,26 +5,22 @@ use ovate_executor::Inventory;
 
 /// A kind of plugin that executors hold.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Plugin {
+pub enum Plugin {
+    /// A `type` of metric.
     Aggregator,
+    /// A `COMPLEX<…>` column type.
     ComplexType,
+    /// A store, by its name, URL scheme or load spec type.
     DeepStorage,
+    /// A source of secrets.
     ConfigProvider,
+    /// A `writer.shardSpecType`.
     ShardType,
+    /// An operator of a connector.
+    Operator,
 }
 
 impl Plugin {
-    /// Returns this kind's name in messages, and the method of `Ovate` that registers it.
-    fn name_and_method(self) -> (&'static str, &'static str) {
-        match self {
-            Self::Aggregator => ("aggregator", "aggregator"),
-            Self::ComplexType => ("complex type", "complex_type"),
-            Self::DeepStorage => ("deep storage", "deep_storage"),
-            Self::ConfigProvider => ("config provider", "config_provider"),
-            Self::ShardType => ("shard spec type", "shard_type"),
-        }
-    }
-
     fn held(self, executor: &Inventory) -> Vec<&str> {
         let names = match self {
             Self::Aggregator => return executor.aggregators.keys().map(String::as_str).collect(),
@@ -32,6 +28,7 @@ impl Plugin {
             Self::DeepStorage => &executor.storages,
             Self::ConfigProvider => &executor.providers,
             Self::ShardType => &executor.shard_types,
+            Self::Operator => &executor.operators,
         };
         names.iter().map(String::as_str).collect()
     }
@@ -48,7 +45,19 @@ impl Plugin {
     }
 
     pub(crate) fn missing(self, name: &str, process: &str, near: Option<&str>) -> Error {
-        let (kind, method) = self.name_and_method();
+        let (kind, method) = match self {
+            Self::Aggregator => ("aggregator", "aggregator"),
+            Self::ComplexType => ("complex type", "complex_type"),
+            Self::DeepStorage => ("deep storage", "deep_storage"),
+            Self::ConfigProvider => ("config provider", "config_provider"),
+            Self::ShardType => ("shard spec type", "shard_type"),
+            Self::Operator => {
+                return Error::failed(format!(
+                    "{process} has no operator named `{name}`; run a build there that has the \
+                     coordinator's cargo features"
+                ));
+            }
+        };
         let guess = near.map_or(String::new(), |near| format!(" (did you mean `{near}`?)"));
         Error::failed(format!(
             "{process} has no {kind} named `{name}`{guess}; register it with `Ovate::{method}` \

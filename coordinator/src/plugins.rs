@@ -6,11 +6,15 @@ use ovate_datasource::shard::{self, ShardTypes};
 use ovate_segment::Extensions;
 use ovate_storage::DeepStorages;
 
+use crate::connector::Connectors;
+
 /// The plugins of the process that plans and publishes.
 #[derive(Clone)]
 pub struct CoordinatorPlugins {
     /// The kinds of metadata database.
-    pub connectors: MetadataConnectors,
+    pub catalogs: MetadataConnectors,
+    /// The kinds of table that steps read and write.
+    pub connectors: Connectors,
     /// The config providers that resolve database passwords.
     pub providers: ConfigProviders,
     /// The shard spec types, which lay out and prune shards.
@@ -25,7 +29,8 @@ impl CoordinatorPlugins {
     /// Returns the plugins of a stock build.
     pub fn builtin() -> Self {
         Self {
-            connectors: catalog::builtin(),
+            catalogs: catalog::builtin(),
+            connectors: Connectors::builtin(),
             providers: ConfigProviders::builtin(),
             shard_types: shard::builtin(),
             storages: DeepStorages::builtin(),

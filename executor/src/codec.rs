@@ -11,7 +11,9 @@ use datafusion::execution::TaskContext;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConverterExtension};
 use ovate_common::options::Options;
+use serde_json::value::RawValue;
 
+use crate::failure::to_datafusion;
 use crate::node::OperatorExec;
 use crate::operators::Operation;
 use crate::worker::Worker;
@@ -52,8 +54,14 @@ impl PhysicalExtensionCodec for PlanCodec {
         let [input] = inputs else {
             return internal_err!("an operation has one input, not {}", inputs.len());
         };
-        let (operation, options): (Operation, Options) = serde_json::from_slice(json)
+        let (name, operator, options): (String, &RawValue, Options) = serde_json::from_slice(json)
             .map_err(|error| internal_datafusion_err!("unreadable operation: {error}"))?;
+        let operation = self
+            .worker
+            .plugins()
+            .operators
+            .decode(&name, operator.get());
+        let operation = operation.map_err(to_datafusion)?;
         let node = OperatorExec::new(operation, Arc::clone(input), &options, &self.worker);
         Ok(Arc::new(node))
     }
@@ -68,7 +76,10 @@ impl PhysicalExtensionCodec for PlanCodec {
             return self.fallback.try_encode(node, bytes, converter);
         };
         bytes.extend_from_slice(OURS);
-        serde_json::to_writer(bytes, &(&ours.operation, &ours.options))
+        let Operation { name, operator } = &ours.operation;
+        operator
+            .to_json()
+            .and_then(|operator| serde_json::to_writer(bytes, &(name, operator, &ours.options)))
             .map_err(|error| internal_datafusion_err!("unwritable operation: {error}"))
     }
 }
@@ -87,7 +98,7 @@ pub fn labelled(rows: RecordBatch, planned: &SchemaRef) -> ovate_common::Result<
 }
 
 /// For `#[serde(with)]` on an Arrow schema.
-pub(crate) mod schema {
+pub mod schema {
     use std::sync::Arc;
 
     use datafusion::arrow::datatypes::{Schema, SchemaRef};
@@ -95,12 +106,14 @@ pub(crate) mod schema {
     use prost::Message;
     use serde::{Deserialize, Deserializer, Serializer, de, ser};
 
-    pub(crate) fn serialize<S: Serializer>(schema: &SchemaRef, to: S) -> Result<S::Ok, S::Error> {
+    /// Writes a schema as DataFusion's protobuf message.
+    pub fn serialize<S: Serializer>(schema: &SchemaRef, to: S) -> Result<S::Ok, S::Error> {
         let message = protobuf::Schema::try_from(schema.as_ref()).map_err(ser::Error::custom)?;
         to.serialize_bytes(&message.encode_to_vec())
     }
 
-    pub(crate) fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<SchemaRef, D::Error> {
+    /// Reads what [`serialize`] wrote.
+    pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<SchemaRef, D::Error> {
         let bytes = Vec::<u8>::deserialize(from)?;
         let message = protobuf::Schema::decode(bytes.as_slice()).map_err(de::Error::custom)?;
         let schema = Schema::try_from(&message).map_err(de::Error::custom)?;

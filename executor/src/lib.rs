@@ -13,8 +13,9 @@ pub mod records;
 mod task;
 mod worker;
 
-pub use codec::{PlanCodec, labelled};
+pub use codec::{PlanCodec, labelled, schema as schema_serde};
 pub use failure::{UnknownColumn, from_datafusion, no_such_column, to_datafusion};
 pub use node::{OperatorExec, bytes_read};
-pub use plugins::{ExecutorPlugins, Inventory};
+pub use plugins::{ExecutorPlugins, Inventory, SplitReader, TableBatches};
+pub use task::{Input, Task};
 pub use worker::{Limits, STACK_BYTES, Worker};

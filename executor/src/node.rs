@@ -28,7 +28,7 @@ use crate::worker::Worker;
 /// An operation in a plan.
 #[derive(Clone)]
 pub struct OperatorExec {
-    pub(crate) operation: Arc<Operation>,
+    pub(crate) operation: Operation,
     pub(crate) options: Arc<Options>,
     input: Arc<dyn ExecutionPlan>,
     worker: Arc<Worker>,
@@ -45,8 +45,8 @@ impl OperatorExec {
         worker: &Arc<Worker>,
     ) -> Self {
         Self {
-            properties: properties(operation.operator().schema(), &input),
-            operation: Arc::new(operation),
+            properties: properties(operation.operator.schema(), &input),
+            operation,
             options: Arc::new(options.for_executors()),
             input,
             worker: Arc::clone(worker),
@@ -68,7 +68,7 @@ fn properties(schema: SchemaRef, input: &Arc<dyn ExecutionPlan>) -> Arc<PlanProp
 pub fn bytes_read(plan: &Arc<dyn ExecutionPlan>) -> (u64, u64) {
     let own = plan.downcast_ref::<OperatorExec>().map_or((0, 0), |node| {
         let done = node.bytes_done.load(Ordering::Relaxed);
-        (done, node.operation.operator().bytes_to_read())
+        (done, node.operation.operator.bytes_to_read())
     });
     let children = plan.children().into_iter().map(bytes_read);
     children.fold(own, |sum, child| (sum.0 + child.0, sum.1 + child.1))
@@ -83,7 +83,7 @@ impl fmt::Debug for OperatorExec {
 
 impl DisplayAs for OperatorExec {
     fn fmt_as(&self, format: DisplayFormatType, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let facts = self.operation.operator().describe().into_iter();
+        let facts = self.operation.operator.describe().into_iter();
         let facts: Vec<_> = facts.map(|(key, fact)| format!("{key}={fact}")).collect();
         match format {
             DisplayFormatType::TreeRender => f.write_str(&facts.join("\n")),
@@ -94,7 +94,8 @@ impl DisplayAs for OperatorExec {
 
 impl ExecutionPlan for OperatorExec {
     fn name(&self) -> &str {
-        self.operation.operator().name()
+        let Operation { name, operator } = &self.operation;
+        operator.stage_name().unwrap_or(name)
     }
 
     fn properties(&self) -> &Arc<PlanProperties> {
@@ -106,7 +107,7 @@ impl ExecutionPlan for OperatorExec {
     }
 
     fn input_distribution_requirements(&self) -> InputDistributionRequirements {
-        let operator = self.operation.operator();
+        let operator = &self.operation.operator;
         InputDistributionRequirements::new(vec![operator.distribution(&self.input.schema())])
     }
 
@@ -147,9 +148,9 @@ impl ExecutionPlan for OperatorExec {
             stream.tx(),
             &self.bytes_done,
         );
-        let operation = Arc::clone(&self.operation);
+        let operation = self.operation.clone();
         stream.spawn(async move {
-            let outcome = operation.operator().run(input, &task).await;
+            let outcome = operation.operator.run(input, &task).await;
             outcome.map_err(to_datafusion)
         });
         Ok(stream.build())

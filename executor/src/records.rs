@@ -1,6 +1,6 @@
-//! Small facts as rows: the work handed to a scan, and what a task reports back.
+//! Carries small values as rows: the work that a scan is given, and what a task reports.
 //!
-//! As rows they share the fate of the data: of a task that ran twice, one attempt's count.
+//! Reports are output rows, so a task that is retried is counted once.
 
 use std::sync::Arc;
 
@@ -47,20 +47,20 @@ pub fn decode<T: DeserializeOwned>(batch: &RecordBatch) -> Result<Vec<T>> {
     records.collect::<Result<_, _>>().map_err(Error::failed)
 }
 
-/// The leaf of a plan: `work` dealt out to at most `partitions`, in order, about evenly by `weight`.
-pub fn deal<T: Serialize>(
+/// Returns the leaf of a plan: `work` in at most `partitions`, in order, balanced by `weight`.
+pub fn distribute<T: Serialize>(
     work: &[T],
     partitions: usize,
     weight: impl Fn(&T) -> u64,
 ) -> Result<Arc<dyn ExecutionPlan>> {
-    let mut hands = vec![(0, Vec::new()); partitions.min(work.len()).max(1)];
+    let mut shares = vec![(0, Vec::new()); partitions.min(work.len()).max(1)];
     for item in work {
-        if let Some((load, hand)) = hands.iter_mut().min_by_key(|(load, _)| *load) {
+        if let Some((load, share)) = shares.iter_mut().min_by_key(|(load, _)| *load) {
             *load += weight(item).max(1);
-            hand.push(item);
+            share.push(item);
         }
     }
-    let hands = hands.iter().map(|(_, hand)| Ok(vec![encode(hand)?]));
-    let hands = hands.collect::<Result<Vec<_>>>()?;
-    Ok(MemorySourceConfig::try_new_exec(&hands, schema(), None).map_err(from_datafusion)?)
+    let batches = shares.iter().map(|(_, share)| Ok(vec![encode(share)?]));
+    let batches = batches.collect::<Result<Vec<_>>>()?;
+    Ok(MemorySourceConfig::try_new_exec(&batches, schema(), None).map_err(from_datafusion)?)
 }

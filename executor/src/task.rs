@@ -25,7 +25,7 @@ use crate::records;
 use crate::worker::Worker;
 
 /// The rows of one partition of an operator's child.
-pub(crate) struct Input(SendableRecordBatchStream);
+pub struct Input(SendableRecordBatchStream);
 
 impl Input {
     pub(crate) fn new(stream: SendableRecordBatchStream) -> Self {
@@ -37,15 +37,15 @@ impl Input {
     }
 
     /// The next rows, [labelled](crate::labelled) as they were planned.
-    pub(crate) async fn next_as(&mut self, planned: &SchemaRef) -> Result<Option<RecordBatch>> {
+    pub async fn next_as(&mut self, planned: &SchemaRef) -> Result<Option<RecordBatch>> {
         self.next()
             .await?
             .map(|rows| labelled(rows, planned))
             .transpose()
     }
 
-    /// The work that [`records::deal`] gave this partition.
-    pub(crate) async fn work<T: DeserializeOwned>(mut self) -> Result<Vec<T>> {
+    /// The work that [`records::distribute`] gave this partition.
+    pub async fn work<T: DeserializeOwned>(mut self) -> Result<Vec<T>> {
         let mut work = Vec::new();
         while let Some(batch) = self.next().await? {
             work.extend(records::decode(&batch)?);
@@ -56,9 +56,11 @@ impl Input {
 
 /// One attempt at one partition. It may be dropped at any await, and may run twice.
 #[derive(Clone)]
-pub(crate) struct Task {
-    pub(crate) worker: Arc<Worker>,
-    pub(crate) storage: Storage,
+pub struct Task {
+    /// What all tasks of this process share.
+    pub worker: Arc<Worker>,
+    /// Deep storage, with the job's options.
+    pub storage: Storage,
     output: Sender<PlanResult<RecordBatch>>,
     bytes_done: Arc<AtomicU64>,
     _running: TaskTrackerToken,
@@ -82,7 +84,7 @@ impl Task {
     }
 
     /// The job's options, over those of this process.
-    pub(crate) fn options(&self) -> &Options {
+    pub fn options(&self) -> &Options {
         self.storage.options()
     }
 
@@ -101,8 +103,9 @@ impl Task {
         let (location, storage) = (split.location(), &self.storage);
         self.worker.must_see(location, location)?;
         let open = || match split.table_work() {
-            Some(work) => InputBatches::of_table(split, request, || {
-                ovate_delta::read(location, work, request, storage)
+            Some((reader, work)) => InputBatches::of_table(split, request, || {
+                let reader = self.worker.plugins().split_readers.get(reader)?;
+                reader.read(location, work, request, storage)
             }),
             None => input::read(split, request, storage),
         };
@@ -110,7 +113,7 @@ impl Task {
     }
 
     /// Returns the next item of a blocking iterator, computed on one of the worker's threads.
-    pub(crate) async fn pull<T, E: Into<Error>>(
+    pub async fn pull<T, E: Into<Error>>(
         &self,
         items: &mut impl Iterator<Item = Result<T, E>>,
     ) -> Result<Option<T>> {
@@ -118,16 +121,19 @@ impl Task {
         item.transpose().map_err(Into::into)
     }
 
-    pub(crate) async fn emit(&self, rows: RecordBatch) -> Result<()> {
+    /// Sends rows to the output.
+    pub async fn emit(&self, rows: RecordBatch) -> Result<()> {
         let sent = self.output.send(Ok(rows)).await;
         sent.map_err(|_| Error::new(ErrorKind::OutputClosed, "the rows are no longer wanted"))
     }
 
-    pub(crate) async fn report<T: Serialize>(&self, record: T) -> Result<()> {
+    /// Sends a record to the output.
+    pub async fn report<T: Serialize>(&self, record: T) -> Result<()> {
         self.emit(records::encode(&[record])?).await
     }
 
-    pub(crate) fn advance(&self, bytes: u64) {
+    /// Adds to the bytes that are reported as read.
+    pub fn advance(&self, bytes: u64) {
         self.bytes_done.fetch_add(bytes, Ordering::Relaxed);
     }
 }

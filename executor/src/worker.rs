@@ -5,8 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use ovate_common::options::Options;
-use ovate_common::{Error, Result};
-use ovate_mysql::Pools;
+use ovate_common::{Error, Result, TypeMap};
 use ovate_storage::{Location, Storage, StoragePool};
 use tokio::sync::Semaphore;
 use tokio_util::task::TaskTracker;
@@ -65,8 +64,8 @@ pub struct Worker {
     /// Has a token for each running task.
     pub(crate) tasks: TaskTracker,
     /// Has a token for each writer that buffers rows for segments.
-    pub(crate) writers: TaskTracker,
-    pub(crate) database_pools: Pools,
+    pub writers: TaskTracker,
+    state: TypeMap,
 }
 
 impl Worker {
@@ -100,7 +99,7 @@ impl Worker {
             threads: Semaphore::new(limits.threads),
             tasks,
             writers: TaskTracker::new(),
-            database_pools: Pools::of_executor(),
+            state: TypeMap::default(),
         }
     }
 
@@ -132,13 +131,18 @@ impl Worker {
         self.storages.get(session, &options)
     }
 
+    /// Returns state that a connector keeps for as long as this process runs.
+    pub fn state<T: Default + Send + Sync + 'static>(&self) -> Arc<T> {
+        self.state.get()
+    }
+
     /// Returns once no task runs.
     pub async fn idle(&self) {
         self.tasks.wait().await;
     }
 
     /// On a cluster, fails if `file` is a local path that does not exist here.
-    pub(crate) fn must_see(&self, file: &Location, named: &Location) -> Result<()> {
+    pub fn must_see(&self, file: &Location, named: &Location) -> Result<()> {
         match file.as_path().map(Path::try_exists) {
             Some(Ok(false)) if self.checks_local_paths => Err(Error::failed(format!(
                 "this executor cannot see {named}; unless it has been deleted, mount it at the \
@@ -149,12 +153,12 @@ impl Worker {
     }
 
     /// Returns the memory budget of each active writer, in bytes.
-    pub(crate) fn writer_memory(&self) -> usize {
+    pub fn writer_memory(&self) -> usize {
         self.limits.memory / 2 / self.writers.len().max(1)
     }
 
     /// Runs blocking work as soon as one of the process's threads is free.
-    pub(crate) async fn compute<T>(&self, work: impl FnOnce() -> T) -> T {
+    pub async fn compute<T>(&self, work: impl FnOnce() -> T) -> T {
         let _thread = self.threads.acquire().await;
         tokio::task::block_in_place(work)
     }

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use ovate_client::arrow::array::{AsArray, RecordBatch};
 use ovate_client::arrow::datatypes::SchemaRef;
+use ovate_common::database_url::is_url;
 use ovate_common::options::Options;
 use ovate_common::{Error, Result};
 use ovate_formats::keys;
@@ -181,7 +182,7 @@ impl Destination {
 /// The table outside Druid that `output` names, if it names one.
 fn table_place(output: &Output, base: &Path) -> Result<Option<Place>> {
     let format = output.format.as_deref().unwrap_or_default();
-    if let Some(url) = output.output.as_ref().filter(|it| ovate_mysql::is_url(it)) {
+    if let Some(url) = output.output.as_ref().filter(|it| is_url(it)) {
         if !["", "mysql", "singlestore"]
             .iter()
             .any(|it| it.eq_ignore_ascii_case(format))

@@ -61,6 +61,36 @@ pub struct Listing {
     pub is_one_segment: bool,
 }
 
+impl Listing {
+    /// Chooses what to read among the segments that are `stored` at or below `location`.
+    pub fn new(stored: &[StoredSegment], location: &Location) -> Result<Self> {
+        let (placed, loose): (Vec<_>, Vec<_>) =
+            stored.iter().partition(|segment| segment.place.is_some());
+        let segments = match (placed.first(), loose.first()) {
+            (None, None) => Err(Error::failed(format!(
+                "{location}: there is no segment here; name an `index.zip`, a segment's folder or a datasource's folder"
+            ))),
+            (Some(_), Some(stray)) => Err(Error::failed(format!(
+                "{}: this path does not tell the segment's interval and version, as those around it do; move it away, or read it by itself",
+                stray.location
+            ))),
+            (Some(_), None) => latest_attempts(&placed, location),
+            (None, Some(_)) => Ok(as_one_version(&loose, location)),
+        }?;
+        // The folder that holds an `index.zip` stands for it; a chunk's folder is further up.
+        let is_near = |found: &Location| {
+            found
+                .below(location)
+                .is_none_or(|path| !path.trim_end_matches('/').contains('/'))
+        };
+        let is_one_segment = matches!(stored, [only] if is_near(&only.location));
+        Ok(Self {
+            segments,
+            is_one_segment,
+        })
+    }
+}
+
 impl Storage {
     /// Everything at or below `location` that looks like a segment, every attempt included.
     pub async fn stored_segments(&self, location: &Location) -> Result<Vec<StoredSegment>> {
@@ -114,36 +144,19 @@ impl Storage {
     /// Of several attempts at one partition, the last complete one counts. Segments in a
     /// folder that has none of Druid's layouts become partitions of one version, for all time.
     pub async fn list_segments(&self, location: &Location) -> Result<Listing> {
+        Listing::new(&self.readable_segments(location).await?, location)
+    }
+
+    /// Returns the segments at or below `location`, or else those that a Historical's cache beside
+    /// it holds for a datasource of its name.
+    pub async fn readable_segments(&self, location: &Location) -> Result<Vec<StoredSegment>> {
         let mut stored = self.stored_segments(location).await?;
         if stored.is_empty() {
             for folder in cache_folders(location) {
                 stored.extend(self.stored_segments(&folder).await?);
             }
         }
-        let (placed, loose): (Vec<_>, Vec<_>) =
-            stored.iter().partition(|segment| segment.place.is_some());
-        let segments = match (placed.first(), loose.first()) {
-            (None, None) => Err(Error::failed(format!(
-                "{location}: there is no segment here; name an `index.zip`, a segment's folder or a datasource's folder, or query files and Delta tables with `ovate sql`"
-            ))),
-            (Some(_), Some(stray)) => Err(Error::failed(format!(
-                "{}: this path does not tell the segment's interval and version, as those around it do; move it away, or read it by itself",
-                stray.location
-            ))),
-            (Some(_), None) => latest_attempts(&placed, location),
-            (None, Some(_)) => Ok(as_one_version(&loose, location)),
-        }?;
-        // The folder that holds an `index.zip` stands for it; a chunk's folder is further up.
-        let is_near = |found: &Location| {
-            found
-                .below(location)
-                .is_none_or(|path| !path.trim_end_matches('/').contains('/'))
-        };
-        let is_one_segment = matches!(&stored[..], [only] if is_near(&only.location));
-        Ok(Listing {
-            segments,
-            is_one_segment,
-        })
+        Ok(stored)
     }
 
     fn stored_segment(

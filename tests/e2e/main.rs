@@ -16,6 +16,7 @@ mod commands;
 mod conditions;
 mod corpus;
 mod crashes;
+#[cfg(feature = "delta")]
 mod delta;
 mod exactly_once;
 mod exports;
@@ -25,7 +26,9 @@ mod folder_export;
 mod json;
 mod misleading_settings;
 mod modes;
+#[cfg(feature = "mysql")]
 mod mysql;
+mod names;
 #[cfg(feature = "cluster")]
 mod on_cluster;
 #[cfg(feature = "cluster")]

@@ -13,6 +13,8 @@ mod folder_export;
 mod json;
 #[path = "modes.rs"]
 mod modes;
+#[path = "names.rs"]
+mod names;
 #[path = "partitioning.rs"]
 mod partitioning;
 #[path = "reading.rs"]

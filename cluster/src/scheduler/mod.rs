@@ -264,7 +264,7 @@ mod tests {
         let custom = StreamingTableExec::try_new(schema, partitions.into(), None, [], false, None);
         assert_eq!(second_task_reads(Arc::new(custom.unwrap())).await, work);
 
-        let dealt = records::deal(&work, 3, |_| 1).unwrap();
+        let dealt = records::distribute(&work, 3, |_| 1).unwrap();
         assert_eq!(second_task_reads(dealt).await, [20]);
     }
 }

@@ -10,6 +10,7 @@ use ovate_formats::input::InputSplit;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use crate::connector::NAME;
 use crate::engine::TableEngine;
 use crate::parquet_file::ParquetFile;
 use crate::table::Table;
@@ -119,7 +120,12 @@ pub(crate) fn splits(table: &Table, files: Vec<DataFile>, tasks: usize) -> Resul
             pieces,
         };
         let work = serde_json::to_string(&work).map_err(Error::failed)?;
-        Ok(InputSplit::of_table(&table.engine.folder, bytes, work))
+        Ok(InputSplit::of_table(
+            &table.engine.folder,
+            bytes,
+            NAME,
+            work,
+        ))
     });
     splits.collect()
 }

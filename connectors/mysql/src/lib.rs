@@ -6,6 +6,7 @@
 //! This crate is internal to Ovate and changes without notice.
 
 mod address;
+mod connector;
 mod keys;
 mod pool;
 mod read;
@@ -14,7 +15,8 @@ mod session;
 mod sql;
 mod write;
 
-pub use address::{Address, has_password, is_url, without_credentials};
+pub use address::Address;
+pub use connector::register;
 pub use pool::{Client, Pools};
 pub use read::{Comparison, Filter, Literal, Part, Pushdown, Rows, Scan, Source};
 pub use write::{Export, Load, Loaded, Loader, Written};

@@ -1,10 +1,11 @@
 //! The `read` and `sql` steps.
 
-mod export;
 mod labels;
 mod pieces;
 mod planner;
 mod signed_urls;
+#[cfg(test)]
+mod tests;
 mod widening;
 
 use std::sync::Arc;
@@ -16,34 +17,30 @@ use datafusion::logical_expr::{Expr, LogicalPlan};
 use datafusion::physical_plan::{ExecutionPlan, execute_stream};
 use datafusion::prelude::DataFrame;
 use futures::TryStreamExt;
-use ovate_common::{Error, Event, Result, Summary};
+use ovate_common::{Error, Event, Result, Summary, database_url};
 use ovate_datasource::keys;
 use ovate_executor::{from_datafusion, functions, labelled, no_such_column};
-use ovate_formats::input::looks_like_data_file;
 use ovate_proto::{Export, Read, Sql};
 use ovate_segment::time::Interval;
 pub(crate) use planner::{Query, plan_sql};
 
+use crate::connector::{self, ScanScope, Table, Usage, WriteRequest, open_datasource, resolve};
 use crate::context::{self, Context};
-use crate::external;
-use crate::table::{Datasource, SchemaScope, SegmentTable};
+use crate::table::{SchemaScope, SegmentTable};
 use crate::words::count;
 
-pub(crate) async fn read(context: &Context<'_>, mut read: Read) -> Result<Summary> {
-    let export = read.export.take();
-    let of_database = plan_database_read(context, &read);
-    if let Some(frame) = context.job.unless_cancelled(of_database).await? {
-        return deliver(context, frame, &[], export).await;
-    }
+pub(crate) async fn read(context: &Context<'_>, read: Read) -> Result<Summary> {
     let planned = widening(context, read.interval.is_some(), |scope| {
-        plan_read(context, read.clone(), scope)
+        plan_read(context, &read, scope)
     });
     let (frame, table) = planned.await?;
-    if read.plan {
-        let listed = pieces::list(context, frame, &table);
+    if read.plan
+        && let Some(segments) = &table.segments
+    {
+        let listed = pieces::list(context, frame, segments);
         return context.job.unless_cancelled(listed).await;
     }
-    deliver(context, frame, &[table], export).await
+    deliver(context, frame, table.segments.as_slice(), read.export).await
 }
 
 pub(crate) async fn sql(context: &Context<'_>, sql: Sql) -> Result<Summary> {
@@ -92,48 +89,31 @@ where
 
 async fn plan_read(
     context: &Context<'_>,
-    read: Read,
-    scope: SchemaScope,
-) -> Result<(DataFrame, Arc<SegmentTable>)> {
-    let interval = context::interval(read.interval.as_deref())?;
-    if let Some(file) = read.source.as_ref().filter(|it| looks_like_data_file(it))
-        && context
-            .storage
-            .head(&context.location(file)?)
-            .await?
-            .is_some()
-    {
-        let advice =
-            "this is not a segment; query a file with `ovate sql \"SELECT * FROM 'FILE'\"`";
-        return Err(Error::usage(advice).at(context.location(file)?));
-    }
-    if let Some(source) = &read.source
-        && context.location(source)?.as_path().is_some()
-        && let Some(table) = external::delta::find(context, source).await?
-    {
-        let advice = "this is a Delta table; query it with `ovate sql \"SELECT * FROM 'FOLDER/'\"`";
-        return Err(Error::usage(advice).at(table.folder));
-    }
-    let datasource =
-        Datasource::find(context, read.source.clone(), read.table.clone(), interval).await?;
-    let mut table = SegmentTable::new(context, datasource, scope).await?;
-    if read.export.is_none() && read.limit.is_some() && read.filter.is_none() {
-        table.read_in_order();
-    }
-    let table = Arc::new(table);
-    Ok((select(context, table.clone(), &read).await?, table))
-}
-
-/// `None` unless the source is a database's table.
-async fn plan_database_read(context: &Context<'_>, read: &Read) -> Result<Option<DataFrame>> {
-    let source = read.source.as_deref().unwrap_or_default();
-    let Some(table) = external::table(context, source).await? else {
-        return Ok(None);
+    read: &Read,
+    schema: SchemaScope,
+) -> Result<(DataFrame, Table)> {
+    let scope = ScanScope {
+        interval: context::interval(read.interval.as_deref())?,
+        schema,
+        in_order: read.export.is_none() && read.limit.is_some() && read.filter.is_none(),
     };
-    let refusal = match (&read.interval, read.plan) {
-        (Some(_), _) => "`--interval` is for datasources; limit these rows with `--where`",
-        (None, true) => "only a read of segments can be listed in pieces",
-        (None, false) => return select(context, table.provider, read).await.map(Some),
+    let table = match &read.source {
+        Some(name) if read.table.is_none() || database_url::is_url(name) => {
+            let source = resolve(context, name, Usage::Read).await?;
+            source.open(context, scope).await?
+        }
+        // With `--table`, a source is the root of deep storage or the datasource's folder.
+        root => open_datasource(context, root.clone(), read.table.clone(), scope).await?,
+    };
+    let refusal = match (&table.segments, &read.interval, read.plan) {
+        (None, Some(_), _) => "`--interval` is for datasources; limit these rows with `--where`",
+        (None, None, true) => "only a read of segments can be listed in pieces",
+        _ => {
+            return Ok((
+                select(context, Arc::clone(&table.provider), read).await?,
+                table,
+            ));
+        }
     };
     Err(Error::usage(refusal).at(table.name))
 }
@@ -191,10 +171,16 @@ async fn deliver(
     let labelling = async { Ok(labels::labelled_schema(context, plan.schema(), tables).await) };
     let schema = context.job.unless_cancelled(labelling).await?;
     match export {
-        Some(export) => match external::export(context, &plan, &schema, &export).await? {
-            Some(summary) => Ok(summary),
-            None => export::run(context, plan, schema, &export).await,
-        },
+        Some(export) => {
+            let export = connector::Export {
+                mode: context::mode(export.mode)?,
+                target: export.folder,
+                format: export.format,
+                rows: plan,
+                schema,
+            };
+            connector::write(context, WriteRequest::Export(export)).await
+        }
         None => {
             context
                 .job

@@ -1,40 +1,41 @@
-//! Plans SQL whose tables are datasources, segments, files and tables outside Druid.
+//! Plans SQL whose tables are those of any connector.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use datafusion::catalog::TableProvider;
 use datafusion::common::TableReference;
 use datafusion::prelude::{DataFrame, SQLOptions};
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast;
 use ovate_common::{Error, Result};
 use ovate_executor::{from_datafusion, functions};
-use ovate_formats::input;
 use ovate_segment::time::Interval;
-use ovate_storage::Location;
 
 use super::signed_urls;
+use crate::connector::{ScanScope, Source, Usage, resolve};
 use crate::context::{Context, NAMESPACE};
-use crate::external;
-use crate::external::delta::{self, DeltaTable};
-use crate::table::{Datasource, FileTable, SchemaScope, SegmentTable};
+use crate::table::{SchemaScope, SegmentTable};
 
 pub(crate) struct Query {
     pub(crate) frame: DataFrame,
     /// The catalog's datasources among its tables.
     pub(crate) datasources: BTreeMap<String, Arc<SegmentTable>>,
-    /// Those, and the segments that it names by their place.
+    /// Every table of segments in the query: datasources, and segments named by their place.
     pub(crate) segment_tables: Vec<Arc<SegmentTable>>,
 }
 
-/// `interval` limits every datasource.
+/// Plans a query. `interval` limits every datasource in it.
 pub(crate) async fn plan_sql(
     context: &Context<'_>,
     sql: &str,
     interval: Option<Interval>,
-    scope: SchemaScope,
+    schema: SchemaScope,
 ) -> Result<Query> {
+    let scope = ScanScope {
+        interval,
+        schema,
+        in_order: false,
+    };
     let session = context.session().await?;
     let state = session.state();
     let mut statement = functions::parse_statement(&state, sql)
@@ -66,32 +67,19 @@ pub(crate) async fn plan_sql(
                 )));
             }
         };
-        let is_place = is_place(context, &name).await?;
-        let external = external::table(context, &name).await?;
-        let table: Arc<dyn TableProvider> = if let Some(external) = external {
-            external.provider
-        } else if is_place && let Some(place) = delta::find(context, &name).await? {
-            Arc::new(DeltaTable::new(context, &place).await?)
-        } else if is_place && !holds_segments(context, &name).await? {
-            Arc::new(FileTable::new(context, &name).await?)
-        } else {
-            let (place, table) = (
-                is_place.then(|| name.clone()),
-                (!is_place).then(|| name.clone()),
-            );
-            let datasource = Datasource::find(context, place, table, interval).await?;
-            let table = Arc::new(SegmentTable::new(context, datasource, scope).await?);
-            if !is_place {
-                datasources.insert(name, Arc::clone(&table));
+        let source = resolve(context, &name, Usage::Sql).await?;
+        let table = source.open(context, scope).await?;
+        if let Some(segments) = table.segments {
+            if matches!(source, Source::Datasource(_)) {
+                datasources.insert(name, Arc::clone(&segments));
             }
-            segment_tables.push(Arc::clone(&table));
-            table
-        };
+            segment_tables.push(segments);
+        }
         session
             .deregister_table(reference.clone())
             .map_err(from_datafusion)?;
         session
-            .register_table(reference, table)
+            .register_table(reference, table.provider)
             .map_err(from_datafusion)?;
     }
 
@@ -136,33 +124,4 @@ fn not_a_query() -> Error {
         "only SELECT, EXPLAIN and DESCRIBE run here; list datasources with `ovate tables`, store \
          rows with `ovate write --query`, and export them with `--output`",
     )
-}
-
-/// Druid allows no slash in a datasource's name. It does allow `a.csv`, and then that one wins.
-async fn is_place(context: &Context<'_>, name: &str) -> Result<bool> {
-    if name.contains('/') {
-        return Ok(true);
-    }
-    let could_be = input::looks_like_data_file(name)
-        || (name.contains('.')
-            && context.location(name).is_ok()
-            && context.folder.join(name).exists())
-        || name.ends_with(".zip")
-        || delta::find(context, name).await?.is_some();
-    Ok(could_be && !context.catalog().await?.has_table(name).await?)
-}
-
-async fn holds_segments(context: &Context<'_>, place: &str) -> Result<bool> {
-    if input::looks_like_data_file(place) || place.contains('*') {
-        return Ok(false);
-    }
-    let found = context
-        .storage
-        .stored_segments(&context.location(place)?)
-        .await?;
-    // Any file that is named outright passes for a segment there.
-    let is_segment = |it: &Location| {
-        it.is_folder() || it.file_name().ends_with(".zip") || it.file_name().ends_with(".lz4")
-    };
-    Ok(found.iter().any(|it| is_segment(&it.location)))
 }

@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast::{ObjectNamePart, visit_relations_mut};
-use ovate_common::Error;
+use ovate_common::{Error, database_url};
 
 /// Renames each table that is such a URL, and gives the URLs by their new names.
 pub(super) fn hide(statement: &mut Statement) -> HashMap<String, String> {
@@ -30,8 +30,8 @@ pub(super) fn hide(statement: &mut Statement) -> HashMap<String, String> {
 
 /// `None` if there is nothing to hide.
 fn without_secret(url: &str) -> Option<String> {
-    if ovate_mysql::is_url(url) {
-        return Some(ovate_mysql::without_credentials(url)).filter(|shown| shown != url);
+    if database_url::is_url(url) {
+        return Some(database_url::without_credentials(url)).filter(|shown| shown != url);
     }
     let (place, _) = url.split_once('?')?;
     let is_http = url::Url::parse(place).is_ok_and(|url| matches!(url.scheme(), "http" | "https"));
@@ -40,7 +40,7 @@ fn without_secret(url: &str) -> Option<String> {
 
 /// A syntax error quotes the token at which it is, and that may be a database's URL.
 pub(super) fn hide_in_error(error: Error) -> Error {
-    match ovate_mysql::has_password(&error.to_string()) {
+    match database_url::has_password(&error.to_string()) {
         true => Error::usage("the query has a syntax error at a database's URL"),
         false => error,
     }

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashSet};
 use ovate_common::{Error, Result, Summary};
 use ovate_datasource::kill_risk::segments_at_risk;
 use ovate_datasource::timeline::Hidden;
-use ovate_executor::operators::{Operation, Verdict, Verify};
+use ovate_executor::operators::{Verdict, Verify};
 use ovate_executor::records;
 
 use super::{numbers, texts};
@@ -26,10 +26,8 @@ pub(crate) async fn verify(context: &Context<'_>, verify: ovate_proto::Verify) -
         .map(|(it, work)| (work.name, it))
         .collect();
     let bytes = work.iter().map(|(_, segment)| segment.size).sum();
-    let work = records::deal(&work, context.parallelism().await?, |(_, it)| it.size)?;
-    let plan = context
-        .nodes()
-        .on(work, Operation::Verify(Verify { bytes }));
+    let work = records::distribute(&work, context.parallelism().await?, |(_, it)| it.size)?;
+    let plan = context.nodes().on(work, Verify { bytes });
     let mut verdicts: Vec<Verdict> = context.gather(plan).await?;
     let mut at_risk = HashSet::new();
     if datasource.origin == Origin::Catalog {

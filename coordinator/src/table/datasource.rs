@@ -11,9 +11,10 @@ use ovate_datasource::settings::ReadSettings;
 use ovate_datasource::timeline::{Timeline, VisiblePart};
 use ovate_executor::operators::SegmentWork;
 use ovate_segment::time::Interval;
-use ovate_storage::Location;
+use ovate_storage::{Listing, Location};
 
 use super::pushdown;
+use crate::connector::stored_segments;
 use crate::context::Context;
 
 /// Who said which segments there are.
@@ -92,7 +93,7 @@ impl Datasource {
         folder: &Location,
         settings: ReadSettings,
     ) -> Result<Self> {
-        let listing = context.storage.list_segments(folder).await?;
+        let listing = Listing::new(&stored_segments(context, folder).await?, folder)?;
         let segments = descriptors(listing.segments);
         if listing.is_one_segment {
             let name = folder.to_string();

@@ -1,7 +1,6 @@
-//! Datasources and files as tables of a query.
+//! Datasources as tables of a query.
 
 mod datasource;
-mod files;
 mod pushdown;
 mod schema;
 mod segments;
@@ -9,7 +8,6 @@ mod shapes;
 mod stored;
 
 pub(crate) use datasource::{Datasource, Origin};
-pub(crate) use files::{FileTable, scan_splits};
 pub(crate) use segments::SegmentTable;
 pub(crate) use shapes::{Chosen, Depth, ShapeSurvey, StoredSchemas, newest_first};
 pub(crate) use stored::SchemaScope;

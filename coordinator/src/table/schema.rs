@@ -101,7 +101,7 @@ async fn present_complex(
     name: String,
 ) -> Result<(Form, Field)> {
     let changed = settings.finalize || settings.compact_sketches;
-    let Some(complex_type) = context.engine.plugins.extensions.complex_type(&name) else {
+    let Some(complex_type) = context.plugins.extensions.complex_type(&name) else {
         let executors = context.executors().await?;
         if changed && executors.iter().any(|it| it.complex_types.contains(&name)) {
             return Err(Plugin::ComplexType.missing(&name, "the coordinator", None));

@@ -16,15 +16,16 @@ use ovate_datasource::descriptor::DataSegment;
 use ovate_datasource::publication::SourceSnapshot;
 use ovate_datasource::shape::Shape;
 use ovate_datasource::shard::{Domain, ShardTypes};
-use ovate_executor::operators::{Operation, SegmentScan};
+use ovate_executor::operators::SegmentScan;
 use ovate_executor::{records, to_datafusion};
 use ovate_segment::time::Interval;
 use ovate_segment::{AggregatorSpec, Predicate};
 
 use super::schema::Columns;
 use super::{Chosen, Datasource, Depth, Origin, SchemaScope, ShapeSurvey, newest_first, pushdown};
-use crate::context::{Context, NodeMaker};
+use crate::context::Context;
 use crate::needs::Plugin;
+use crate::nodes::NodeMaker;
 
 pub(crate) struct SegmentTable {
     datasource: Datasource,
@@ -50,9 +51,9 @@ impl SegmentTable {
         Ok(Self {
             columns: Columns::of(context, &datasource, scope).await?,
             datasource,
-            shard_types: context.engine.plugins.shard_types.clone(),
+            shard_types: context.plugins.shard_types.clone(),
             nodes: context.nodes(),
-            in_order_up_to: context.engine.backend.ordered_scan_bytes(),
+            in_order_up_to: context.backend.ordered_scan_bytes(),
             scanned: Mutex::default(),
             chosen: Mutex::default(),
         })
@@ -303,7 +304,7 @@ impl TableProvider for SegmentTable {
             bytes,
             choice,
         };
-        let work = records::deal(&work, partitions, |it| it.bytes).map_err(to_datafusion)?;
-        Ok(self.nodes.on(work, Operation::SegmentScan(scan)))
+        let work = records::distribute(&work, partitions, |it| it.bytes).map_err(to_datafusion)?;
+        Ok(self.nodes.on(work, scan))
     }
 }

@@ -7,7 +7,7 @@ use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Schema};
 use futures::{StreamExt, stream};
 use ovate_common::{Error, ErrorKind, Result};
 use ovate_datasource::broker::Broker;
-use ovate_executor::operators::{Describe, Description, Operation, SegmentWork};
+use ovate_executor::operators::{Describe, Description, SegmentWork};
 use ovate_executor::records;
 use ovate_segment::stored::StoredSchema;
 use ovate_segment::time::Interval;
@@ -43,7 +43,7 @@ pub(super) async fn stored_schema(
     if let Some(stated) = &datasource.settings.schema {
         return with_complex_types(context, datasource, stated).await;
     }
-    let providers = &context.engine.plugins.providers;
+    let providers = &context.plugins.providers;
     if let Some(table) = table_to_ask_for(datasource)
         && let Some(broker) = Broker::from_options(&context.options, providers)?
     {
@@ -250,12 +250,12 @@ pub(super) async fn open_each(
             }
         }
     }
-    if unopened.is_empty() || !context.engine.backend.describes_segments_on_executors() {
+    if unopened.is_empty() || !context.backend.describes_segments_on_executors() {
         return Ok(failure);
     }
     // Executors may have credentials, plugins or mounts that the coordinator lacks.
-    let work = records::deal(&unopened, context.parallelism().await?, |it| it.bytes)?;
-    let plan = context.nodes().on(work, Operation::Describe(describe));
+    let work = records::distribute(&unopened, context.parallelism().await?, |it| it.bytes)?;
+    let plan = context.nodes().on(work, describe);
     let mut failure = None;
     for description in context.gather(plan).await? {
         match description {

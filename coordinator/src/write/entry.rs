@@ -46,7 +46,7 @@ impl Entry {
         };
         let ledger = match begun.await {
             Ok(ledger) => Some(ledger),
-            Err(error) if context.engine.backend.requires_write_record() => return Err(error),
+            Err(error) if context.backend.requires_write_record() => return Err(error),
             Err(error) => {
                 let consequence = "`ovate clean` will not know this write's files";
                 let warning =
@@ -155,7 +155,7 @@ impl Entry {
                 "the write is staged, and `--staged` gives it up",
             ));
         }
-        let backend = &context.engine.backend;
+        let backend = context.backend;
         backend.settle().await;
         self.record.state = State::Abandoned;
         self.record.segments.clear();

@@ -69,7 +69,7 @@ pub(super) async fn find(
     };
     Ok(found.map(|(mut shape, relation, source)| {
         // Druid's extensions have shard types that only they can write.
-        let shard_types = &context.engine.plugins.shard_types;
+        let shard_types = &context.plugins.shard_types;
         shape
             .sharding
             .take_if(|it| shard_types.find(&it.shard_type).is_none());

@@ -77,7 +77,7 @@ impl DefaultStorage {
             None => kind.is_none_or(|kind| kind.eq_ignore_ascii_case("local")),
             // The engine fills in this folder.
             Some(folder) => {
-                let in_warehouse = context.engine.warehouse.join("segments");
+                let in_warehouse = context.warehouse.join("segments");
                 is_warehouse && kind.is_none() && Path::new(folder) == in_warehouse
             }
         };

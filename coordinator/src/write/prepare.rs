@@ -21,11 +21,12 @@ use tempfile::TempDir;
 
 use super::changes::NewShape;
 use super::shards::Sharding;
-use super::source::Rows;
+use super::source::{Rows, query_of_inputs};
 use super::{inherit, reindex};
+use crate::connector::Usage;
 use crate::context::{self, Context};
-use crate::engine::INLINE_ROWS;
 use crate::needs::Plugin;
+use crate::services::INLINE_ROWS;
 
 /// A write that is ready to run.
 pub(super) struct Prepared {
@@ -49,7 +50,7 @@ pub(super) enum Decision {
     Ignore(String),
 }
 
-pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decision> {
+pub(super) async fn prepare(context: &Context<'_>, mut write: Write) -> Result<Decision> {
     // Before the source is read: a version from later could hide what arrives meanwhile.
     let start = format_instant(Utc::now().timestamp_millis());
     let mode = context::mode(write.mode)?;
@@ -64,6 +65,13 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
         ovate_datasource::spec::check_table_to_write(table)?;
         options.set(&keys::TABLE, table)?;
     }
+    if write.query.is_none() {
+        let target = options.value(&keys::TABLE);
+        write.query = query_of_inputs(context, &write.inputs, target).await?;
+        if write.query.is_some() {
+            write.inputs.clear();
+        }
+    }
     let mut inline_rows = None;
     let mut rows = match (&write.query, &spec) {
         (Some(_), _) if !write.inputs.is_empty() => {
@@ -76,6 +84,10 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
             Rows::Query(Box::new(query))
         }
         (None, Some(spec)) => {
+            let usage = match write.inputs.is_empty() {
+                true => Usage::Spec,
+                false => Usage::Write,
+            };
             let inputs = match write.inputs.is_empty() {
                 true => spec.inputs(
                     &context.folder,
@@ -83,7 +95,7 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
                 )?,
                 false => write.inputs.into_iter().map(Into::into).collect(),
             };
-            Rows::of_inputs(context, &inputs, &spec.beneath(&options)).await?
+            Rows::of_inputs(context, &inputs, usage, &spec.beneath(&options)).await?
         }
         (None, None) if write.inputs.is_empty() => {
             return Err(Error::usage(
@@ -92,7 +104,7 @@ pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decis
         }
         (None, None) => {
             let inputs = Vec::from_iter(write.inputs.into_iter().map(Into::into));
-            Rows::of_inputs(context, &inputs, &options).await?
+            Rows::of_inputs(context, &inputs, Usage::Write, &options).await?
         }
     };
 
@@ -231,7 +243,7 @@ fn inline_folder(context: &Context<'_>) -> Result<TempDir> {
     if !access::is_restricted(&context.options) {
         return Ok(TempDir::new_in(ovate_storage::scratch::folder()?)?);
     }
-    let parent = context.engine.warehouse.join(INLINE_ROWS);
+    let parent = context.warehouse.join(INLINE_ROWS);
     Ok(TempDir::new_in(ovate_storage::scratch::folder_in(
         &parent,
     )?)?)
@@ -280,7 +292,7 @@ async fn check_storage(context: &Context<'_>, zip: bool) -> Result<()> {
         .options
         .require(&ovate_storage::keys::DEEP_STORAGE_TYPE)?;
     context.require(Plugin::DeepStorage, kind).await?;
-    let mut known_here = context.engine.plugins.storages.names();
+    let mut known_here = context.plugins.storages.names();
     match known_here.any(|name| name.eq_ignore_ascii_case(kind)) {
         true => context.storage.check_destination(zip),
         false => Ok(()),

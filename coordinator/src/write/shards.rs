@@ -28,7 +28,7 @@ impl Sharding {
         layout: &Layout,
     ) -> Result<Self> {
         let name = partitioning.shard_type.clone();
-        let shard_type = Arc::clone(context.engine.plugins.shard_types.get(&name)?);
+        let shard_type = Arc::clone(context.plugins.shard_types.get(&name)?);
         context.require(Plugin::ShardType, &name).await?;
         let request = ShardRequest {
             schema: layout.stored_schema(),

@@ -1,5 +1,6 @@
 //! The rows that a write stores, and the plans that take them through its stages.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
@@ -9,40 +10,93 @@ use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 use ovate_common::options::Options;
 use ovate_common::{Error, Result};
 use ovate_datasource::spec::Input;
-use ovate_executor::operators::{Gathering, Operation, Sink, Source, Write, WritePlan};
+use ovate_executor::operators::{Gathering, Sink, Source, Write, WritePlan};
 use ovate_executor::{from_datafusion, records};
 use ovate_formats::input::{InputPlan, InputSplit};
 use ovate_segment::Layout;
 
 use super::exactly_once::PlannedInput;
+use crate::connector::{self, Connector, Ingestion, ScanScope, Table, Usage, resolve};
 use crate::context::Context;
-use crate::external::{self, ExternalTable};
 use crate::query::Query;
+use crate::table::SchemaScope;
 
 pub(super) enum Rows {
     Files(InputPlan),
     Query(Box<Query>),
-    Table(ExternalTable),
+    Table(Table),
+}
+
+/// Returns the query that reads a write's input, if that input is a datasource or segments.
+pub(super) async fn query_of_inputs(
+    context: &Context<'_>,
+    inputs: &[String],
+    target: Option<&str>,
+) -> Result<Option<String>> {
+    let [name] = inputs else {
+        return Ok(None);
+    };
+    let source = resolve(context, name, Usage::Write).await?;
+    // A folder is often named as its datasource, and its absence must not double the rows.
+    if matches!(source, connector::Source::Datasource(_)) && target == Some(name.as_str()) {
+        let refusal = "there is no such file or folder; to write the datasource from itself, \
+                       use `--query`";
+        return Err(Error::failed(refusal).at(context.location(name)?));
+    }
+    let is_query = source.ingestion() == Ingestion::Query;
+    Ok(is_query.then(|| format!("SELECT * FROM {}", source.to_sql())))
 }
 
 impl Rows {
+    /// Plans the reading of `inputs`: any number of files and table formats, or one other table.
     pub(super) async fn of_inputs(
         context: &Context<'_>,
         inputs: &[Input],
+        usage: Usage,
         options: &Options,
     ) -> Result<Self> {
+        let mut groups: Vec<(&dyn Connector, Vec<Input>)> = Vec::new();
         for input in inputs {
-            match external::table(context, &input.name).await? {
-                Some(table) if inputs.len() == 1 => return Ok(Self::Table(table)),
-                Some(table) => {
-                    let rule = "a database's table must be a write's only input; combine it \
-                                with others in `--query`, with `UNION ALL BY NAME`";
+            match resolve(context, &input.name, usage).await? {
+                connector::Source::Place(owner, _) if owner.ingestion() == Ingestion::Splits => {
+                    match groups.iter_mut().find(|it| std::ptr::addr_eq(it.0, owner)) {
+                        Some((_, group)) => group.push(input.clone()),
+                        None => groups.push((owner, vec![input.clone()])),
+                    }
+                }
+                source => {
+                    let scope = ScanScope {
+                        interval: None,
+                        schema: SchemaScope::Interval,
+                        in_order: false,
+                    };
+                    let table = source.open(context, scope).await?;
+                    if inputs.len() == 1 {
+                        return Ok(Self::Table(table));
+                    }
+                    let kind = match table.segments {
+                        Some(_) => "a datasource or a segment",
+                        None => "a database's table",
+                    };
+                    let rule = format!(
+                        "{kind} must be a write's only input; combine it with others in \
+                         `--query`, with `UNION ALL BY NAME`"
+                    );
                     return Err(Error::usage(rule).at(table.name));
                 }
-                None => {}
             }
         }
-        Ok(Self::Files(context.plan_input(inputs, options).await?))
+        if groups.is_empty() {
+            return Err(Error::usage("there is nothing to write; name an input"));
+        }
+        groups.sort_by_key(|(owner, _)| Reverse(owner.precedence()));
+        let mut plan = InputPlan::default();
+        for (owner, inputs) in groups {
+            owner
+                .add_splits(context, &inputs, options, &mut plan)
+                .await?;
+        }
+        Ok(Self::Files(plan))
     }
 
     pub(super) fn schema(&self) -> SchemaRef {
@@ -76,9 +130,7 @@ impl Rows {
     ) -> Result<Arc<dyn ExecutionPlan>> {
         let (input, source) = self.scan(context, &plan.layout).await?;
         let (plan, sink) = (Arc::new(plan), Sink::Survey(columns));
-        Ok(context
-            .nodes()
-            .on(input, Operation::Write(Write { plan, source, sink })))
+        Ok(context.nodes().on(input, Write { plan, source, sink }))
     }
 
     /// A plan that builds and uploads the segments and reports them, and what its tasks must read.
@@ -89,12 +141,10 @@ impl Rows {
     ) -> Result<(Arc<dyn ExecutionPlan>, PlannedInput)> {
         let stage = |input, source, sink| {
             let plan = Arc::clone(plan);
-            context
-                .nodes()
-                .on(input, Operation::Write(Write { plan, source, sink }))
+            context.nodes().on(input, Write { plan, source, sink })
         };
         let (input, source) = self.scan(context, &plan.layout).await?;
-        let is_shuffled = !context.engine.backend.shares_segment_builders();
+        let is_shuffled = !context.backend.shares_segment_builders();
         let planned = PlannedInput::new(self, &input, is_shuffled);
         if !is_shuffled {
             let gathering = Gathering::new(input.output_partitioning().partition_count());
@@ -123,7 +173,7 @@ impl Rows {
                 let splits = &files.splits;
                 let numbered: Vec<_> = splits.iter().enumerate().collect();
                 let tasks = context.parallelism().await?;
-                let work = records::deal(&numbered, tasks, |(_, split)| split.bytes())?;
+                let work = records::distribute(&numbered, tasks, |(_, split)| split.bytes())?;
                 let schema = columns_to_read(files, layout);
                 let bytes = splits.iter().map(InputSplit::bytes).sum();
                 Ok((work, Source::Files { schema, bytes }))
@@ -134,7 +184,7 @@ impl Rows {
                 let (name, schema) = ("the query's result".into(), plan.schema());
                 Ok((plan, Source::Rows { name, schema }))
             }
-            Self::Table(ExternalTable { name, provider }) => {
+            Self::Table(Table { name, provider, .. }) => {
                 let schema = provider.schema();
                 let is_used =
                     |&at: &usize| layout.input_columns().contains(schema.field(at).name());

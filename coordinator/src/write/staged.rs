@@ -14,7 +14,7 @@ use ovate_proto::Publish;
 use ovate_segment::time::Interval;
 use ovate_storage::{SegmentPlace, check_name};
 
-use super::{changes, commit, outcome};
+use super::{changes, journaled, outcome};
 use crate::context::{self, Context};
 use crate::words::count;
 
@@ -23,7 +23,7 @@ const CHECKED_AT_ONCE: usize = 16;
 pub(crate) async fn publish_staged(context: &Context<'_>, publish: Publish) -> Result<Summary> {
     let prepared = context.job.unless_cancelled(prepare(context, publish));
     let (publication, claims) = prepared.await?;
-    let outcome = commit::publish(context, &publication, &claims, "Published").await?;
+    let outcome = journaled::publish(context, &publication, &claims, "Published").await?;
     if let Outcome::Inserted { segments, .. } | Outcome::AlreadyPublished { segments } = &outcome
         && let Err(error) = mark_published(context, &claims, segments).await
     {

@@ -11,7 +11,7 @@ use ovate_segment::Layout;
 use ovate_storage::Location;
 
 use crate::context::Context;
-use crate::engine::BAD_ROWS;
+use crate::services::BAD_ROWS;
 use crate::words::count;
 
 /// More would bury the summary; the saved file has them all.
@@ -115,9 +115,7 @@ impl Tally {
         }
         let location = match context.options.value(&keys::writer::ERRORS_FILE) {
             Some(file) => context.location(file)?,
-            None => {
-                Location::from_path(context.engine.warehouse.join(BAD_ROWS).join(default_name))?
-            }
+            None => Location::from_path(context.warehouse.join(BAD_ROWS).join(default_name))?,
         };
         let mut file = OutputFile::create(&location, &context.storage)?;
         let mut lines = file.sink()?;

@@ -51,7 +51,7 @@ impl Describe {
 
 #[async_trait]
 impl Operator for Describe {
-    fn name(&self) -> &'static str {
+    fn name() -> &'static str {
         "DescribeExec"
     }
 

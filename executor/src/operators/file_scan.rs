@@ -25,7 +25,7 @@ pub struct FileScan {
 
 #[async_trait]
 impl Operator for FileScan {
-    fn name(&self) -> &'static str {
+    fn name() -> &'static str {
         "FileScanExec"
     }
 

@@ -92,7 +92,7 @@ impl SegmentWork {
 
 #[async_trait]
 impl Operator for SegmentScan {
-    fn name(&self) -> &'static str {
+    fn name() -> &'static str {
         "SegmentScanExec"
     }
 

@@ -37,7 +37,7 @@ pub struct Verdict {
 
 #[async_trait]
 impl Operator for Verify {
-    fn name(&self) -> &'static str {
+    fn name() -> &'static str {
         "VerifyExec"
     }
 

@@ -36,7 +36,7 @@ impl InputPlan {
         if all(|part| matches!(part, Part::Parquet(_))) {
             return Some(InputFormat::Parquet);
         }
-        if all(|part| matches!(part, Part::Table(_))) {
+        if all(|part| matches!(part, Part::Table { .. })) {
             return Some(InputFormat::Delta);
         }
         let nested = self.union.columns().filter(|it| is_json(&it.natural));

@@ -79,7 +79,7 @@ enum Part {
     Parquet(parquet::ParquetPart),
     Arrow,
     Text(Box<text::TextPart>),
-    Table(String),
+    Table { reader: String, work: String },
 }
 
 /// A file that is about to be looked at.
@@ -188,7 +188,7 @@ pub fn read(split: &InputSplit, request: &ReadRequest, storage: &Storage) -> Res
             }
             Part::Parquet(part) => (part.read(source, request, storage)?, part.rows_before()),
             Part::Arrow => (ipc::read(source, request, storage)?, 0),
-            Part::Table(_) => return Err(Error::failed("a table needs its own reader")),
+            Part::Table { .. } => return Err(Error::failed("a table needs its own reader")),
         };
         Ok(numbered(
             batches,

@@ -137,9 +137,10 @@ impl InputPlan {
 }
 
 impl InputSplit {
-    /// A share of the table in `folder`. Only the table's own reader understands `work`.
-    pub fn of_table(folder: &Location, bytes: u64, work: String) -> Self {
-        let (part, rows) = (Part::Table(work), None);
+    /// A share of the table in `folder`. Only the split reader named `reader` understands `work`.
+    pub fn of_table(folder: &Location, bytes: u64, reader: &str, work: String) -> Self {
+        let reader = reader.to_owned();
+        let (part, rows) = (Part::Table { reader, work }, None);
         Self {
             file_index: 0,
             source: Source::new(folder.clone(), bytes),
@@ -147,10 +148,10 @@ impl InputSplit {
         }
     }
 
-    /// What [`of_table`](Self::of_table) was given, if that made this split.
-    pub fn table_work(&self) -> Option<&str> {
+    /// The reader and the work that [`of_table`](Self::of_table) was given, if that made this split.
+    pub fn table_work(&self) -> Option<(&str, &str)> {
         match &self.piece.part {
-            Part::Table(work) => Some(work),
+            Part::Table { reader, work } => Some((reader, work)),
             _ => None,
         }
     }

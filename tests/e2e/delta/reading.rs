@@ -224,9 +224,7 @@ fn a_table_is_never_read_as_loose_files_unawares() {
         .ids_in(&file, &[])
         .succeeded()
         .said(&["without its log"]);
-    sandbox
-        .run(&["read", "t"])
-        .failed(2, &["Delta table", "ovate sql"]);
+    assert_eq!(sandbox.run(&["read", "t", "--format", "jsonl"]).ids(), [2]);
     let loose = ["sql", "SELECT 1", "--output", "t/", "--mode", "append"];
     sandbox.run(&loose).failed(1, &["--format delta"]);
 }

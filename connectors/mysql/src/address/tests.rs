@@ -1,3 +1,5 @@
+use ovate_common::database_url::has_password;
+
 use super::*;
 
 fn resolve(url: &str, options: &[(&str, &str)]) -> Result<Address> {

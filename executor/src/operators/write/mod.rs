@@ -132,12 +132,16 @@ trait RowSink: Send {
 
 #[async_trait]
 impl Operator for Write {
-    fn name(&self) -> &'static str {
-        match self.sink {
+    fn name() -> &'static str {
+        "WriteExec"
+    }
+
+    fn stage_name(&self) -> Option<&'static str> {
+        Some(match self.sink {
             Sink::Survey(_) => "SurveyExec",
             Sink::Shuffle => "IngestExec",
             Sink::Segments | Sink::SharedSegments(_) => "SegmentWriteExec",
-        }
+        })
     }
 
     fn describe(&self) -> Vec<(&'static str, String)> {

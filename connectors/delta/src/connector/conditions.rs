@@ -5,7 +5,8 @@ use std::cmp::Ordering::{self, Equal, Greater, Less};
 use datafusion::arrow::datatypes::{DataType, TimeUnit};
 use datafusion::logical_expr::expr::InList;
 use datafusion::logical_expr::{BinaryExpr, Cast, Expr, Operator};
-use ovate_delta::Condition;
+
+use crate::condition::Condition;
 
 /// The kernel walks a condition by recursion.
 const LONGEST_LIST: usize = 1000;

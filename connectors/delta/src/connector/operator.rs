@@ -1,27 +1,30 @@
-//! Writes a result as the data files of a Delta table.
+//! The executors' side: reads a table's splits, and writes a result as its data files.
 
 use async_trait::async_trait;
 use datafusion::arrow::datatypes::SchemaRef;
 use ovate_common::Result;
-use ovate_delta::{FilePlan, FileWriter};
+use ovate_executor::operators::Operator;
+use ovate_executor::{Input, SplitReader, TableBatches, Task};
+use ovate_formats::input::ReadRequest;
+use ovate_storage::{Location, Storage};
 use serde::{Deserialize, Serialize};
 
-use super::Operator;
-use crate::task::{Input, Task};
+use crate::scan;
+use crate::write::{FilePlan, FileWriter};
 
-/// Reports each file as a [`WrittenFile`](ovate_delta::WrittenFile), for the coordinator to commit.
+/// Reports each file as a [`WrittenFile`](crate::write::WrittenFile), for the coordinator to commit.
 #[derive(Serialize, Deserialize)]
-pub struct DeltaWrite {
+pub(super) struct DeltaWrite {
     /// The table's side.
-    pub plan: FilePlan,
+    pub(super) plan: FilePlan,
     /// The columns of the input.
-    #[serde(with = "crate::codec::schema")]
-    pub schema: SchemaRef,
+    #[serde(with = "ovate_executor::schema_serde")]
+    pub(super) schema: SchemaRef,
 }
 
 #[async_trait]
 impl Operator for DeltaWrite {
-    fn name(&self) -> &'static str {
+    fn name() -> &'static str {
         "DeltaWriteExec"
     }
 
@@ -42,5 +45,20 @@ impl Operator for DeltaWrite {
             task.report(file).await?;
         }
         Ok(())
+    }
+}
+
+/// Reads the splits that [`Table`](crate::table::Table) plans.
+pub(super) struct DeltaReader;
+
+impl SplitReader for DeltaReader {
+    fn read(
+        &self,
+        folder: &Location,
+        work: &str,
+        request: &ReadRequest,
+        storage: &Storage,
+    ) -> Result<TableBatches> {
+        Ok(Box::new(scan::read(folder, work, request, storage)?))
     }
 }

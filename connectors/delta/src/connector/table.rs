@@ -10,28 +10,26 @@ use datafusion::error::Result as PlanResult;
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use ovate_common::Result;
-use ovate_delta::{Condition, Table};
+use ovate_coordinator::NodeMaker;
 use ovate_executor::to_datafusion;
-use ovate_formats::input::TablePlace;
 
 use super::conditions::condition;
-use super::{open, unblock};
-use crate::context::{Context, NodeMaker};
-use crate::table::scan_splits;
+use super::unblock;
+use crate::condition::Condition;
+use crate::table::Table;
 
-pub(crate) struct DeltaTable {
+pub(super) struct DeltaTable {
     table: Table,
     schema: SchemaRef,
     nodes: NodeMaker,
 }
 
 impl DeltaTable {
-    pub(crate) async fn new(context: &Context<'_>, place: &TablePlace) -> Result<Self> {
-        let table = open(context, place, &context.options).await?;
+    pub(super) fn new(table: Table, nodes: NodeMaker) -> Result<Self> {
         Ok(Self {
             schema: table.schema()?,
             table,
-            nodes: context.nodes(),
+            nodes,
         })
     }
 }
@@ -70,6 +68,7 @@ impl TableProvider for DeltaTable {
         let (table, tasks) = (self.table.clone(), session.config().target_partitions());
         let splits = unblock(move || table.splits(&wanted, tasks)).await;
         let splits = splits.map_err(to_datafusion)?;
-        scan_splits(&splits, &self.schema, projection, session, &self.nodes)
+        self.nodes
+            .scan_splits(&splits, &self.schema, projection, session)
     }
 }

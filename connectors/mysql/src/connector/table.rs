@@ -10,22 +10,20 @@ use datafusion::error::Result as PlanResult;
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use ovate_common::Result;
-use ovate_executor::operators::{MysqlScan, Operation};
+use ovate_coordinator::connector::Table;
+use ovate_coordinator::{Context, NodeMaker};
 use ovate_executor::{records, to_datafusion};
-use ovate_mysql::{Pushdown, Source};
 
 use super::filter::translate;
-use crate::context::{Context, NodeMaker};
-use crate::external::ExternalTable;
+use super::operators::MysqlScan;
+use crate::{Address, Client, Pushdown, Source};
 
-pub(in crate::external) async fn table(context: &Context<'_>, url: &str) -> Result<ExternalTable> {
-    let (address, client) = super::resolve(context, url)?;
+pub(super) async fn open(context: &Context<'_>, address: Address, client: Client) -> Result<Table> {
     let name = address.to_string();
     let source = Source::open(address, client).await?;
     context.warn_all(source.warnings()).await;
     let nodes = context.nodes();
-    let provider = Arc::new(MysqlTable { source, nodes });
-    Ok(ExternalTable { name, provider })
+    Ok(Table::new(name, MysqlTable { source, nodes }))
 }
 
 struct MysqlTable {
@@ -76,12 +74,12 @@ impl TableProvider for MysqlTable {
             .source
             .scan(projection.unwrap_or(&all), &filters, limit, threads);
         let (scan, parts) = planned.await.map_err(to_datafusion)?;
-        let work = records::deal(&parts, threads, |_| 1).map_err(to_datafusion)?;
+        let work = records::distribute(&parts, threads, |_| 1).map_err(to_datafusion)?;
         let scan = MysqlScan {
             scan,
             parts: parts.len(),
             batch_size: config.batch_size(),
         };
-        Ok(self.nodes.on(work, Operation::MysqlScan(scan)))
+        Ok(self.nodes.on(work, scan))
     }
 }

@@ -7,26 +7,39 @@ use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::arrow::ipc::reader::StreamReader;
 use datafusion::arrow::ipc::writer::StreamWriter;
 use ovate_common::Result;
-use ovate_mysql::{Load, Part, Rows, Scan};
+use ovate_executor::operators::Operator;
+use ovate_executor::{Input, Task};
 use serde::{Deserialize, Serialize};
 
-use super::Operator;
-use crate::task::{Input, Task};
+use crate::{Client, Load, Part, Pools, Rows, Scan};
+
+/// The connection pools that the tasks of one process share.
+struct TaskPools(Pools);
+
+impl Default for TaskPools {
+    fn default() -> Self {
+        Self(Pools::of_executor())
+    }
+}
+
+fn client(task: &Task) -> Result<Client> {
+    task.worker.state::<TaskPools>().0.client(task.options())
+}
 
 /// Reads the [`Part`]s that its input lists.
 #[derive(Serialize, Deserialize)]
-pub struct MysqlScan {
+pub(super) struct MysqlScan {
     /// What the server is asked for.
-    pub scan: Scan,
+    pub(super) scan: Scan,
     /// How many parts all the tasks read.
-    pub parts: usize,
+    pub(super) parts: usize,
     /// The most rows in a batch.
-    pub batch_size: usize,
+    pub(super) batch_size: usize,
 }
 
 #[async_trait]
 impl Operator for MysqlScan {
-    fn name(&self) -> &'static str {
+    fn name() -> &'static str {
         "MysqlScanExec"
     }
 
@@ -41,11 +54,11 @@ impl Operator for MysqlScan {
     }
 
     async fn run(&self, input: Input, task: &Task) -> Result<()> {
-        let client = task.worker.database_pools.client(task.options())?;
+        let client = client(task)?;
         for part in input.work::<Part>().await? {
             let mut rows = self.scan.open(&part, &client).await?;
             if client.is_limited() {
-                self.emit_by_way_of_a_file(rows, task).await?;
+                self.emit_through_file(rows, task).await?;
                 continue;
             }
             while let Some(batch) = rows.next(self.batch_size).await? {
@@ -57,9 +70,9 @@ impl Operator for MysqlScan {
 }
 
 impl MysqlScan {
-    /// Whoever takes the rows may be waiting for this very connection, as the other side of a
-    /// join or a load is. So it goes back to its pool first.
-    async fn emit_by_way_of_a_file(&self, mut rows: Rows<'_>, task: &Task) -> Result<()> {
+    /// Spools the rows to a file and frees the connection before emitting them. Their consumer,
+    /// such as the other side of a join or a load, may be waiting for that connection.
+    async fn emit_through_file(&self, mut rows: Rows<'_>, task: &Task) -> Result<()> {
         let mut file = tempfile::tempfile_in(task.storage.temp_directory()?)?;
         let mut writer = StreamWriter::try_new_buffered(&mut file, &self.schema())?;
         while let Some(batch) = rows.next(self.batch_size).await? {
@@ -76,24 +89,24 @@ impl MysqlScan {
     }
 }
 
-/// Loads its input's rows into a staging table, and reports them as [`ovate_mysql::Loaded`].
+/// Loads its input's rows into a staging table, and reports them as [`crate::Loaded`].
 #[derive(Serialize, Deserialize)]
-pub struct MysqlLoad {
+pub(super) struct MysqlLoad {
     /// Where the rows go, and how.
-    pub load: Load,
+    pub(super) load: Load,
     /// Their columns.
-    #[serde(with = "crate::codec::schema")]
-    pub schema: SchemaRef,
+    #[serde(with = "ovate_executor::schema_serde")]
+    pub(super) schema: SchemaRef,
 }
 
 #[async_trait]
 impl Operator for MysqlLoad {
-    fn name(&self) -> &'static str {
+    fn name() -> &'static str {
         "MysqlLoadExec"
     }
 
     async fn run(&self, mut input: Input, task: &Task) -> Result<()> {
-        let client = task.worker.database_pools.client(task.options())?;
+        let client = client(task)?;
         let mut loader = self.load.start(client);
         while let Some(batch) = input.next_as(&self.schema).await? {
             task.worker.compute(|| loader.add(&batch)).await?;

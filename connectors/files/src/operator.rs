@@ -3,45 +3,44 @@
 use async_trait::async_trait;
 use datafusion::arrow::datatypes::SchemaRef;
 use ovate_common::Result;
+use ovate_executor::operators::Operator;
+use ovate_executor::{Input, Task};
 use ovate_formats::output::{BatchWriter, Drafts, OutputFormat};
 use ovate_storage::Location;
 use serde::{Deserialize, Serialize};
 
-use super::Operator;
-use crate::task::{Input, Task};
-
 /// Keeps files small enough for an object store to rename in one request.
 const ROWS_PER_FILE: u64 = 5_000_000;
 
-/// Writes its input's rows to drafts, and reports each as an [`ExportedFile`]. The coordinator
+/// Writes its input's rows to drafts, and reports each as an [`WrittenFile`]. The coordinator
 /// commits the reported ones.
 #[derive(Serialize, Deserialize)]
-pub struct Export {
+pub(crate) struct WriteFiles {
     /// Where the files go.
-    pub drafts: Drafts,
+    pub(crate) drafts: Drafts,
     /// Whether to check that this process sees the same folder as the coordinator.
-    pub probes_folder: bool,
+    pub(crate) probes_folder: bool,
     /// The columns of the files.
-    #[serde(with = "crate::codec::schema")]
-    pub schema: SchemaRef,
+    #[serde(with = "ovate_executor::schema_serde")]
+    pub(crate) schema: SchemaRef,
     /// The format of the files.
-    pub format: OutputFormat,
+    pub(crate) format: OutputFormat,
     /// Whether CSV cells that a spreadsheet would run are made text.
-    pub escape_formulas: bool,
+    pub(crate) escape_formulas: bool,
 }
 
 /// A whole file of an export.
 #[derive(Serialize, Deserialize)]
-pub struct ExportedFile {
+pub(crate) struct WrittenFile {
     /// Where it is.
-    pub location: Location,
+    pub(crate) location: Location,
     /// How many rows it has.
-    pub rows: u64,
+    pub(crate) rows: u64,
 }
 
 #[async_trait]
-impl Operator for Export {
-    fn name(&self) -> &'static str {
+impl Operator for WriteFiles {
+    fn name() -> &'static str {
         "ExportExec"
     }
 
@@ -65,7 +64,7 @@ impl Operator for Export {
             }
             task.worker.compute(|| writer.finish()).await?;
             file.commit().await?;
-            task.report(ExportedFile { location, rows }).await?;
+            task.report(WrittenFile { location, rows }).await?;
         }
         Ok(())
     }

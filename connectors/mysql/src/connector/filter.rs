@@ -1,10 +1,11 @@
-//! DataFusion's conditions in the terms of `ovate-mysql`.
+//! DataFusion's conditions as [`Filter`]s.
 
 use datafusion::arrow::datatypes::{DataType, TimeUnit};
 use datafusion::logical_expr::expr::InList;
 use datafusion::logical_expr::{BinaryExpr, Cast, Expr, Like, Operator};
 use datafusion::scalar::ScalarValue;
-use ovate_mysql::{Comparison, Filter, Literal};
+
+use crate::{Comparison, Filter, Literal};
 
 const MICROS_PER_DAY: i64 = 86_400_000_000;
 
