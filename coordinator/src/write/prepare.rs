@@ -79,9 +79,7 @@ pub(super) async fn prepare(context: &Context<'_>, mut write: Write) -> Result<D
         }
         (Some(query), Some(_)) => Rows::Query(Box::new(reindex::plan(context, query, None).await?)),
         (Some(query), None) => {
-            let query = reindex::plan(context, query, interval).await?;
-            reindex::keep_time(&query, &mut options)?;
-            Rows::Query(Box::new(query))
+            Rows::Query(Box::new(reindex::plan(context, query, interval).await?))
         }
         (None, Some(spec)) => {
             let usage = match write.inputs.is_empty() {
@@ -107,6 +105,10 @@ pub(super) async fn prepare(context: &Context<'_>, mut write: Write) -> Result<D
             Rows::of_inputs(context, &inputs, Usage::Write, &options).await?
         }
     };
+
+    if spec.is_none() {
+        reindex::keep_time(&rows, &mut options)?;
+    }
 
     let request = inherit::Request {
         options: &options,

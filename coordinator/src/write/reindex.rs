@@ -57,14 +57,14 @@ fn keeps_each_rows_time(plan: &LogicalPlan) -> bool {
         && plan.inputs().into_iter().all(keeps_each_rows_time)
 }
 
-/// Rows from segments keep their `__time`, whatever their other columns are called.
-pub(super) fn keep_time(query: &Query, options: &mut Options) -> Result<()> {
-    let has_time = query
-        .frame
-        .schema()
-        .has_column_with_unqualified_name(TIME_COLUMN);
-    if has_time
-        && !query.segment_tables.is_empty()
+/// Rows from segments, or from a whole export of them, keep their `__time`, whatever their other
+/// columns are called.
+pub(super) fn keep_time(rows: &Rows, options: &mut Options) -> Result<()> {
+    let input = rows.schema();
+    let were_stored = matches!(rows, Rows::Query(query) if !query.segment_tables.is_empty())
+        || options.value(&keys::writer::INHERIT) && shape::labelled_shape(&input).is_some();
+    if were_stored
+        && input.index_of(TIME_COLUMN).is_ok()
         && options.value(&keys::writer::TIMESTAMP_COLUMN).is_none()
     {
         options.set(&keys::writer::TIMESTAMP_COLUMN, TIME_COLUMN)?;

@@ -98,7 +98,9 @@ impl Output<'_> {
             let times = &times.as_primitive::<Int64Type>().values()[..];
             let mut truncated = times.to_vec();
             earlier.query_granularity.truncate_all(&mut truncated);
-            if truncated == times {
+            // No time is truncated to before its own time chunk.
+            let stored = truncated.iter().map(|it| self.interval.start().max(*it));
+            if stored.eq(times.iter().copied()) {
                 return Ok(earlier.query_granularity.clone());
             }
         }

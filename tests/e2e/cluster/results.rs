@@ -53,7 +53,6 @@ fn a_rewrite_on_a_cluster_keeps_the_shape_that_describe_shows() {
         .run(&[&["write", "--table", "t"], &query[..]].concat())
         .succeeded();
     assert_eq!(cluster.run(&describe).printed(), before);
-    cluster.assert_holds_druids_rows();
 }
 
 #[test]

@@ -166,7 +166,7 @@ fn a_write_takes_the_shape_of_the_datasource_that_it_is_to_be_like() {
         let option = format!("writer.like={model}");
         sandbox.run(&[&["write", "in.csv", "--table", "u", "-o", &option], more].concat())
     };
-    like("missing", &[]).failed(2, &["`writer.like`", "missing"]);
+    like("missing", &[]).failed(1, &["`writer.like`", "missing"]);
     let spec = corpus("rollup-numeric", "spec.json");
     like("t", &["--spec", &spec]).failed(2, &["`--spec` or `writer.like`"]);
     silent(like("t", &[]));

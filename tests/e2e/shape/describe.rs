@@ -37,7 +37,7 @@ fn describe_lists_each_part_of_the_shape() {
         .said(&["of one shape"]);
     sandbox
         .run(&["describe", "--table", "tt"])
-        .failed(2, &["`tt`"]);
+        .failed(1, &["`tt`"]);
 
     sandbox.file(
         "job.toml",

@@ -107,3 +107,20 @@ fn finer_times_among_exported_rows_are_not_truncated() {
     assert_eq!(row(&sandbox, late), json!([1]));
     assert_eq!(property(&sandbox, "queryGranularity")[0], "none");
 }
+
+#[test]
+fn a_copy_keeps_its_time_and_a_query_granularity_that_is_coarser_than_its_chunks() {
+    let sandbox = Sandbox::new();
+    sandbox.file("in.csv", "at,ts\n2026-01-05T01:00:00Z,2020-01-01\n");
+    let options = ["writer.timestampColumn=at", "writer.queryGranularity=month"];
+    sandbox
+        .write(&[&["in.csv"], &options[..]].concat())
+        .succeeded();
+    sandbox.ok(&["read", "--table", "t", "--output", "t.parquet"]);
+    silent(sandbox.run(&["write", "t.parquet", "--table", "u"]));
+    assert_eq!(shape(&sandbox, "u"), shape(&sandbox, "t"));
+    assert_eq!(
+        sandbox.sql("SELECT * FROM u"),
+        sandbox.sql("SELECT * FROM t")
+    );
+}

@@ -32,13 +32,14 @@ fn accounts(options: &[&str]) -> Sandbox {
 /// A sandbox whose `t` is one segment that Druid wrote, of 29 February 2024.
 fn druids(case: &str) -> Sandbox {
     let sandbox = Sandbox::new();
+    let folder = "ovate-warehouse/segments/t";
     let chunk = "2024-02-29T00:00:00.000Z_2024-03-01T00:00:00.000Z";
     let zip = std::fs::read(corpus(case, "index.zip")).unwrap();
     sandbox.file(
-        &format!("deep/t/{chunk}/2024-03-02T00:00:00.000Z/0/index.zip"),
+        &format!("{folder}/{chunk}/2024-03-02T00:00:00.000Z/0/index.zip"),
         zip,
     );
-    sandbox.ok(&["recover", "deep/t", "--table", "t"]);
+    sandbox.ok(&["recover", folder, "--table", "t"]);
     sandbox
 }
 

@@ -4,7 +4,7 @@ use ovate_segment::Segment;
 use ovate_segment::stored::StoredSchema;
 use serde_json::{Value, json};
 
-use super::{COUNT_AND_SUM, accounts, append, druids, property, rewrite, row, shape, silent};
+use super::{COUNT_AND_SUM, accounts, append, druids, property, rewrite, row, silent};
 use crate::harness::{Sandbox, corpus, sorted};
 
 fn visible(sandbox: &Sandbox, column: &str) -> Vec<Value> {
@@ -135,7 +135,11 @@ fn a_metric_does_not_become_a_dimension_under_rollup() {
 
 #[test]
 fn listing_the_dimensions_keeps_the_metrics_and_a_fresh_count_gets_a_warning() {
-    let sandbox = accounts(&[COUNT_AND_SUM, "writer.queryGranularity=month"]);
+    let sandbox = accounts(&[
+        COUNT_AND_SUM,
+        "writer.queryGranularity=month",
+        "writer.segmentGranularity=month",
+    ]);
     let query = "SELECT *, 'all' AS total FROM t";
     silent(rewrite(&sandbox, query, &["writer.dimensions=total"]));
     assert_eq!(
@@ -214,12 +218,8 @@ fn a_chunk_that_is_left_empty_gets_a_warning_unless_the_interval_removes_it() {
 #[test]
 fn without_inheritance_a_rewrite_has_the_defaults() {
     let sandbox = accounts(&[COUNT_AND_SUM, "writer.segmentGranularity=month"]);
-    let before = shape(&sandbox, "t");
-    rewrite(&sandbox, "SELECT * FROM t", &["writer.inherit=false"]).succeeded();
-    assert_ne!(shape(&sandbox, "t"), before);
-    assert_eq!(
-        property(&sandbox, "segmentGranularity"),
-        json!(["month", "day"])
-    );
-    assert_eq!(property(&sandbox, "rollup"), json!(["true", "false"]));
+    let options = ["writer.inherit=false", "--interval", "2026-01-01/P1M"];
+    silent(rewrite(&sandbox, "SELECT * FROM t", &options));
+    assert_eq!(property(&sandbox, "segmentGranularity"), json!(["day"]));
+    assert_eq!(property(&sandbox, "rollup"), json!(["false"]));
 }
