@@ -1,10 +1,12 @@
 //! What a write does to the rows that are there: modes, intervals, staging and reindexing.
 
+use std::path::PathBuf;
+
 use serde_json::{Value, json};
 
 use super::new_sandbox;
 use crate::events::{ids, ids_below};
-use crate::harness::{Sandbox, sorted};
+use crate::harness::{Sandbox, read_text, sorted};
 
 /// Ids 0 to 23 on the first day, and 100 to 123 on the second. `new.csv` is for the first.
 fn two_days() -> Sandbox {
@@ -14,6 +16,21 @@ fn two_days() -> Sandbox {
     sandbox.events("new.csv", 1, 240..242);
     sandbox.write(&["1.csv", "2.csv"]).succeeded();
     sandbox
+}
+
+/// The files in deep storage. A cluster keeps the failed write's record too, so that `clean` finds
+/// what a late task uploads; that one is checked and left out.
+fn files_after_a_failed_write(sandbox: &Sandbox) -> Vec<PathBuf> {
+    let records = sandbox.files_in("ovate-warehouse/segments/.ovate");
+    let is_abandoned = |file: &PathBuf| {
+        let record: Value = serde_json::from_str(&read_text(file)).unwrap();
+        record["state"] == "abandoned"
+    };
+    let abandoned: Vec<_> = records.into_iter().filter(is_abandoned).collect();
+    assert_eq!(abandoned.len(), usize::from(sandbox.executor().is_some()));
+    let mut files = sandbox.files_in("ovate-warehouse/segments");
+    files.retain(|file| !abandoned.contains(file));
+    files
 }
 
 #[test]
@@ -93,7 +110,7 @@ fn a_version_that_would_never_be_seen_is_refused_and_its_files_removed() {
     let files = sandbox.files_in("ovate-warehouse/segments");
     let write = sandbox.write(&["new.csv", "--mode", "overwrite", "writer.version=1"]);
     write.failed(1, &["never be seen"]);
-    assert_eq!(sandbox.files_in("ovate-warehouse/segments"), files);
+    assert_eq!(files_after_a_failed_write(&sandbox), files);
 }
 
 #[test]
@@ -215,7 +232,7 @@ fn allowed_bad_rows_are_reported_and_saved_and_one_more_is_refused() {
         ])
     };
     write("writer.maxErrors=1").failed(1, &["more than the 1"]);
-    assert!(sandbox.files_in("ovate-warehouse/segments").is_empty());
+    assert!(files_after_a_failed_write(&sandbox).is_empty());
     write("writer.maxErrors=2")
         .succeeded()
         .said(&["a.csv, line 2", "b.csv, line 3", "2 bad rows"]);

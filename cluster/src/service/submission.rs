@@ -67,6 +67,7 @@ pub(super) fn is_read_only(step: &Step) -> bool {
         Some(
             Command::ListSegments(_)
             | Command::ListTables(_)
+            | Command::Describe(_)
             | Command::Inspect(_)
             | Command::Verify(_),
         ) => true,
