@@ -4,9 +4,7 @@ import inspect
 import json
 import os
 import selectors
-import shutil
 import subprocess
-import tempfile
 import warnings
 import weakref
 from collections.abc import Sequence
@@ -14,10 +12,10 @@ from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from io import BufferedReader, BufferedWriter
-from pathlib import Path
 from typing import cast
 
 from ._messages import OvateError, OvateWarning, Summary
+from ._scratch import Scratch
 
 # How long a cancelled job may take to remove what it uploaded.
 _SECONDS_TO_STOP = 60
@@ -32,10 +30,10 @@ class Process:
     def __init__(self, arguments: Sequence[str]) -> None:
         binary = _binary()
         # Its own temporary folder, so that nothing is left however it ends.
-        scratch = Path(tempfile.mkdtemp(prefix="ovate-"))
+        scratch = Scratch()
         # A cluster that runs as another user opens the copy of standard input there.
-        scratch.chmod(0o711)
-        self._log = scratch / "messages"
+        scratch.path.chmod(0o711)
+        self._log = scratch.path / "messages"
         self._log.touch(0o600)
         self._logged = 0
         self._summary: Summary | None = None
@@ -48,10 +46,11 @@ class Process:
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=log,
-                    env=os.environ | {"TMPDIR": str(scratch)},
+                    env=os.environ | {"TMPDIR": str(scratch.path)},
+                    pass_fds=[scratch.descriptor],
                 )
         except OSError as error:
-            shutil.rmtree(scratch)
+            scratch.remove()
             advice = "set OVATE_BINARY to the path of the `ovate` binary"
             raise OvateError(
                 f"cannot run {binary}: {error.strerror}; {advice}"
@@ -122,7 +121,7 @@ class Process:
                     self._other_lines.append(line.decode(errors="replace").rstrip())
 
 
-def _stop(child: "subprocess.Popen[bytes]", scratch: Path, owner: int) -> None:
+def _stop(child: "subprocess.Popen[bytes]", scratch: Scratch, owner: int) -> None:
     if os.getpid() != owner:
         return  # A fork must leave its parent's job alone.
     # First, so that input which is cut short is never taken for all of it.
@@ -136,7 +135,7 @@ def _stop(child: "subprocess.Popen[bytes]", scratch: Path, owner: int) -> None:
     finally:
         child.kill()
         child.wait()
-        shutil.rmtree(scratch, ignore_errors=True)
+        scratch.remove()
 
 
 def _callers_level() -> int:

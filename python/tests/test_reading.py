@@ -134,6 +134,21 @@ def test_a_program_that_ends_with_an_open_reader_leaves_nothing():
     assert_nothing_is_left()
 
 
+def test_the_folder_of_a_killed_program_is_removed_and_a_live_ones_is_not():
+    program = (
+        "import os; from ovate._scratch import Scratch; "
+        "(Scratch().path / 'spill').touch(); os.kill(os.getpid(), 9)"
+    )
+    paths = {"PYTHONPATH": str(REPOSITORY / "python"), "TMPDIR": os.path.abspath("tmp")}
+    with ovate.sql(ENDLESS):
+        live = os.listdir("tmp")
+        subprocess.call([sys.executable, "-c", program], env=os.environ | paths)
+        assert len(os.listdir("tmp")) == len(live) + 1
+        ovate.sql("SELECT 1").read_all()
+        assert os.listdir("tmp") == live
+    assert_nothing_is_left()
+
+
 def test_no_secret_is_in_the_arguments_the_environment_or_a_file():
     query = f"{ENDLESS} -- hunter2"
     with ovate.sql(query, options={"s3.accessKey": "id", "s3.secretKey": "hunter2"}):
