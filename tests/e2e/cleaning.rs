@@ -59,12 +59,12 @@ impl MetadataConnector for PausingSqlite {
 fn race(sandbox: &Sandbox, command: Command, meanwhile: impl FnOnce()) -> Result<()> {
     let mut plugins = CoordinatorPlugins::builtin();
     let sqlite = Arc::new(PausingSqlite {
-        inner: Arc::clone(plugins.connectors.get("sqlite").unwrap()),
+        inner: Arc::clone(plugins.catalogs.get("sqlite").unwrap()),
         has_paused: AtomicBool::new(false),
         paused: Notify::new(),
         resumed: Notify::new(),
     });
-    plugins.connectors.register("sqlite", sqlite.clone());
+    plugins.catalogs.register("sqlite", sqlite.clone());
     let engine = TestEngine::new(sandbox, plugins, two_threads(ExecutorPlugins::builtin()));
     let mut step = engine.start(command, &[]);
     engine.runtime.block_on(async {

@@ -6,7 +6,7 @@ mod allowed;
 
 use std::fmt;
 
-use ovate_common::database_url::{is_url, without_credentials};
+use ovate_common::database_url::is_url;
 use ovate_common::options::Options;
 use ovate_common::provider::ConfigProviders;
 use ovate_common::{Error, Result};

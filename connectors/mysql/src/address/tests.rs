@@ -1,4 +1,4 @@
-use ovate_common::database_url::has_password;
+use ovate_common::database_url::{has_password, without_credentials};
 
 use super::*;
 
