@@ -7,10 +7,10 @@ use ovate_common::{Mode, Result};
 use ovate_datasource::keys::writer;
 use ovate_datasource::ledger::Record;
 use ovate_datasource::publication::Publication;
-use ovate_datasource::shape::{self, Aspect, Relation, Shape, WriteSpec};
+use ovate_datasource::shape::{self, Aspect, Difference, Relation, Shape, WriteSpec};
 use ovate_segment::time::{Granularity, Interval};
 
-use super::inherit::{newest_chunk, visible_segments};
+use super::inherit::visible_segments;
 use crate::context::Context;
 use crate::table::{Chosen, Depth, SegmentTable, ShapeSurvey, StoredSchemas};
 use crate::words::count;
@@ -25,8 +25,8 @@ const SAMPLE: Depth = Depth {
 /// The shape that a write makes, and how it came to it.
 pub(super) struct NewShape {
     pub(super) shape: Shape,
-    /// Why the write inherited a shape, if it did.
-    pub(super) relation: Option<Relation>,
+    /// The shape that the write inherited, if any, and why.
+    pub(super) inherited: Option<(Shape, Relation)>,
     /// The options as the user gave them.
     pub(super) stated: Options,
     /// Whether the write is only staged.
@@ -58,7 +58,9 @@ impl NewShape {
             let joined: Vec<_> = old.iter().map(|(it, _)| &**it).collect();
             shape::check_roles(&publication.segments, &joined)?;
         } else if old.is_empty() {
-            old = newest_chunk(context, table, None).await?;
+            old = visible_segments(context, table, Interval::ETERNITY).await?;
+            let latest = old.first().map(|(it, _)| it.interval);
+            old.retain(|(it, _)| Some(it.interval) == latest);
         }
         let survey = match own_table {
             Some(own) => {
@@ -96,9 +98,19 @@ impl NewShape {
     fn warning(&self, publication: &Publication, old: &ShapeSurvey, joins: bool) -> Option<String> {
         let Publication { table, mode, .. } = publication;
         let mut differences = shape::differences(&old.shapes(), &self.shape);
+        // A dimension that the datasource has in other time chunks is not new.
+        if let Some((inherited, Relation::Append)) = &self.inherited {
+            let added = |it: &Difference| it.aspect == Aspect::AddedDimensions;
+            differences.retain(|it| !added(it));
+            differences.extend(
+                shape::differences(&[inherited], &self.shape)
+                    .into_iter()
+                    .filter(added),
+            );
+        }
         differences.retain(|it| self.is_news(it.aspect, *mode, joins));
         let texts: Vec<_> = differences.into_iter().map(|it| it.text).collect();
-        let advice = match self.relation {
+        let advice = match self.inherited {
             None if *mode == Mode::Overwrite => format!(
                 "To keep the shape that `ovate describe --table {table}` shows, state it, or set \
                  `writer.like={table}`"
@@ -114,7 +126,7 @@ impl NewShape {
     /// silent on what was asked for, by an option or by a query's choice of columns.
     fn is_news(&self, aspect: Aspect, mode: Mode, joins: bool) -> bool {
         let is_append = mode == Mode::Append;
-        if !is_append && self.relation != Some(Relation::Rewrite) {
+        if !is_append && !matches!(self.inherited, Some((_, Relation::Rewrite))) {
             return true;
         }
         let option = match aspect {

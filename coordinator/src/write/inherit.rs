@@ -59,7 +59,7 @@ pub(super) async fn find(
                 "a spec states the whole shape; give `--spec` or `writer.like`, not both",
             ));
         }
-        (Some(model), _) => Some(of_model(context, model).await?),
+        (Some(model), _) => Some(of_model(context, model, request.rows).await?),
         _ if request.has_spec || !options.value(&writer::INHERIT) => None,
         (None, None) => None,
         (None, Some(table)) => match of_target(context, table, &request).await? {
@@ -85,17 +85,17 @@ pub(super) async fn find(
 /// A shape, why a write takes it, and where it comes from.
 type Found = (Shape, Relation, String);
 
-async fn of_model(context: &Context<'_>, model: &str) -> Result<Found> {
+async fn of_model(context: &Context<'_>, model: &str, rows: &Rows) -> Result<Found> {
     let in_option = |error: Error| error.at("option `writer.like`");
     let catalog = context.catalog().await?;
     catalog.require_table(model).await.map_err(in_option)?;
-    let segments = newest_chunk(context, model, None).await?;
-    if segments.is_empty() {
-        let refusal = format!("`{model}` has no visible rows, and so no shape; name another");
-        return Err(in_option(Error::usage(refusal)));
-    }
-    let survey = ShapeSurvey::of(context, &segments, StoredSchemas::default(), NEWEST_CHUNK);
-    let shape = common_shape(context, model, survey.await?).await;
+    let segments = visible_segments(context, model, Interval::ETERNITY).await?;
+    let shape = latest_shape(context, model, segments, rows)
+        .await?
+        .ok_or_else(|| {
+            let refusal = format!("`{model}` has no visible rows, and so no shape; name another");
+            in_option(Error::usage(refusal))
+        })?;
     Ok((shape, Relation::Like, format!("`{model}`")))
 }
 
@@ -134,7 +134,7 @@ async fn of_target(
         }
         _ => return Ok(None),
     };
-    let segments = match newest_chunk(context, table, request.interval).await {
+    let segments = match nearest_segments(context, table, request.interval).await {
         // Only the process that publishes must be able to reach the catalog.
         Err(error) if request.is_staged => {
             let warning = format!(
@@ -146,12 +146,51 @@ async fn of_target(
         }
         found => found?,
     };
-    if segments.is_empty() {
+    let shape = latest_shape(context, table, segments, request.rows).await?;
+    Ok(shape.map(|shape| (shape, relation, format!("`{table}`"))))
+}
+
+/// The shape of the latest time chunk of `segments`, which are newest first. A column of `rows`
+/// that this chunk lacks is the dimension that it is in an older one.
+async fn latest_shape(
+    context: &Context<'_>,
+    table: &str,
+    mut segments: Vec<Chosen>,
+    rows: &Rows,
+) -> Result<Option<Shape>> {
+    let Some(chunk) = segments.first().map(|(it, _)| it.interval) else {
         return Ok(None);
-    }
+    };
+    let mut older = segments.split_off(segments.partition_point(|(it, _)| it.interval == chunk));
     let survey = ShapeSurvey::of(context, &segments, StoredSchemas::default(), NEWEST_CHUNK);
-    let shape = common_shape(context, table, survey.await?).await;
-    Ok(Some((shape, relation, format!("`{table}`"))))
+    let mut shape = common_shape(context, table, survey.await?).await;
+
+    let input = rows.schema();
+    let mut unknown: HashSet<_> = input.fields().iter().map(|it| it.name().clone()).collect();
+    unknown.retain(|name| {
+        !shape.input_rules.left_out.contains(name) && shape.column_names().all(|it| it != name)
+    });
+    older.extend(segments);
+    older.retain(|(segment, _)| {
+        let before = unknown.len();
+        unknown.retain(|name| !segment.dimensions.contains(name));
+        unknown.len() < before
+    });
+    if !older.is_empty() {
+        let depth = Depth {
+            encodings: 0,
+            ..NEWEST_CHUNK
+        };
+        let survey = ShapeSurvey::of(context, &older, StoredSchemas::default(), depth).await?;
+        let mut found = survey.common();
+        let left_out = &shape.input_rules.left_out;
+        found
+            .stored
+            .dimensions
+            .retain(|it| !left_out.contains(&it.spec.name));
+        shape.add_dimensions(found);
+    }
+    Ok(Some(shape))
 }
 
 fn of_export(request: &Request<'_>) -> Option<Found> {
@@ -206,20 +245,19 @@ pub(super) async fn visible_segments(
     Ok(newest_first(segments))
 }
 
-/// The segments of the latest time chunk that has rows: within `interval`, or else at any time.
-pub(super) async fn newest_chunk(
+/// The visible segments of `interval`, or those of all time if it has none.
+async fn nearest_segments(
     context: &Context<'_>,
     table: &str,
     interval: Option<Interval>,
 ) -> Result<Vec<Chosen>> {
-    for interval in interval.into_iter().chain([Interval::ETERNITY]) {
-        let mut segments = visible_segments(context, table, interval).await?;
-        if let Some(chunk) = segments.first().map(|(it, _)| it.interval) {
-            segments.retain(|(it, _)| it.interval == chunk);
+    if let Some(interval) = interval {
+        let segments = visible_segments(context, table, interval).await?;
+        if !segments.is_empty() {
             return Ok(segments);
         }
     }
-    Ok(Vec::new())
+    visible_segments(context, table, Interval::ETERNITY).await
 }
 
 /// Adds the inherited columns to the settings.

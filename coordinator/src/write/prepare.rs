@@ -186,7 +186,7 @@ pub(super) async fn prepare(context: &Context<'_>, mut write: Write) -> Result<D
     let write_spec = WriteSpec::new(&layout, &settings, rules);
     let shape = keeps_shape.then(|| NewShape {
         shape,
-        relation: inheritance.map(|it| it.relation),
+        inherited: inheritance.map(|it| (it.shape.clone(), it.relation)),
         stated: options,
         is_staged: write.stage,
     });

@@ -191,15 +191,20 @@ fn sort_order<'a>(schema: &'a StoredSchema, other: &StoredSchema) -> Vec<&'a str
 }
 
 fn compare_types(found: &mut Found, old: &StoredSchema, new: &StoredSchema) {
-    // The type of an `auto` column is known only once its values are.
-    let type_of = |it: &StoredDimension| match it.is_nested() {
-        true => Some("auto".to_owned()),
-        false => it.column_type.as_ref().map(ToString::to_string),
+    let type_of = |it: &StoredDimension| {
+        let auto = if it.is_nested() { "auto " } else { "" };
+        Some(format!("{auto}{}", it.column_type.as_ref()?))
     };
-    for dimension in old.dimensions.iter().filter(|it| it.column_type.is_some()) {
-        let name = &dimension.spec.name;
-        let (old, new) = (type_of(dimension), new.dimension(name).and_then(type_of));
-        found.compare(Aspect::Types, &format!("`{name}`"), old, new);
+    for before in &old.dimensions {
+        let Some(after) = new.dimension(&before.spec.name) else {
+            continue;
+        };
+        // What an `auto` column makes of JSON is known only once its values are.
+        let is_json = after.column_type.as_ref().is_some_and(|it| it.is_json());
+        if !(is_json && before.is_nested()) {
+            let what = format!("`{}`", before.spec.name);
+            found.compare(Aspect::Types, &what, type_of(before), type_of(after));
+        }
     }
     for metric in &old.metrics {
         let (old, new) = (kind_of(metric), new.metric(&metric.name).and_then(kind_of));

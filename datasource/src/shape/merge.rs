@@ -57,6 +57,17 @@ impl Shape {
             input_rules,
         }
     }
+
+    /// Adds the dimensions that only `older` has, and nothing else of it.
+    pub fn add_dimensions(&mut self, mut older: Self) {
+        older.stored.metrics.clear();
+        older.input_rules.metrics.clear();
+        older.input_rules.left_out.clear();
+        let both = Self::common(&[&*self, &older]);
+        self.stored.dimensions = both.stored.dimensions;
+        self.stored.time_position = both.stored.time_position;
+        self.input_rules = both.input_rules;
+    }
 }
 
 /// A dimension that the earlier schemas lack goes after the one that it follows in its own.

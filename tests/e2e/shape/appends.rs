@@ -162,13 +162,40 @@ fn what_does_not_fit_the_shape_is_kept_with_a_warning() {
 #[test]
 fn a_write_takes_the_shape_of_the_datasource_that_it_is_to_be_like() {
     let sandbox = accounts(&[COUNT_AND_SUM, "writer.segmentGranularity=year"]);
-    let like = |model: &str, more: &[&str]| {
+    let like = |model: &str| {
         let option = format!("writer.like={model}");
-        sandbox.run(&[&["write", "in.csv", "--table", "u", "-o", &option], more].concat())
+        sandbox.run(&["write", "in.csv", "--table", "u", "-o", &option])
     };
-    like("missing", &[]).failed(1, &["`writer.like`", "missing"]);
+    like("missing").failed(1, &["`writer.like`", "missing"]);
     let spec = corpus("rollup-numeric", "spec.json");
-    like("t", &["--spec", &spec]).failed(2, &["`--spec` or `writer.like`"]);
-    silent(like("t", &[]));
+    let with_spec = [
+        "write",
+        "--spec",
+        &spec,
+        "--table",
+        "u",
+        "-o",
+        "writer.like=t",
+    ];
+    sandbox
+        .run(&with_spec)
+        .failed(2, &["`--spec` or `writer.like`"]);
+    silent(like("t"));
     assert_eq!(shape(&sandbox, "u"), shape(&sandbox, "t"));
+}
+
+#[test]
+fn a_dimension_that_the_latest_chunk_lacks_keeps_its_type_and_its_place() {
+    let sandbox = Sandbox::new();
+    sandbox.file("1.csv", "ts,code,n\n2026-01-01,A7,1\n");
+    sandbox.file("2.csv", "ts,n\n2026-01-02,2\n");
+    sandbox.file("3.csv", "ts,n,code\n2026-01-03,3,42\n");
+    for file in ["1.csv", "2.csv", "3.csv"] {
+        silent(append(&sandbox, &[file]));
+    }
+    let facts = shape(&sandbox, "t");
+    let codes = facts.iter().filter(|it| it[1] == "code").map(|it| &it[2]);
+    assert_eq!(Vec::from_iter(codes), ["STRING"]);
+    let orders = json!(["__time, code, n", "__time, n"]);
+    assert_eq!(property(&sandbox, "sortOrder"), orders);
 }
