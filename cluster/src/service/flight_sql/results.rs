@@ -14,6 +14,7 @@ use futures::{StreamExt, TryStreamExt};
 use ovate_common::Result;
 use ovate_proto::job_event::Event;
 use ovate_proto::{JobState, JobStatus};
+use ovate_segment::{DRUID_AGGREGATOR_KEY, DRUID_SHAPE_KEY};
 use tonic::{Code, Status};
 
 use super::{Replies, brief_status, status};
@@ -122,7 +123,12 @@ pub(super) fn plain_schema(schema: &Schema) -> Schema {
 }
 
 fn plain_field(field: &FieldRef) -> Field {
-    Field::clone(field).with_data_type(plain_type(field.data_type()))
+    let mut field = Field::clone(field).with_data_type(plain_type(field.data_type()));
+    // A result gets these labels only when it runs, and must equal the schema that was announced.
+    for label in [DRUID_AGGREGATOR_KEY, DRUID_SHAPE_KEY] {
+        field.metadata_mut().remove(label);
+    }
+    field
 }
 
 /// The same values without dictionaries, views and the newer types, which JDBC cannot read.
