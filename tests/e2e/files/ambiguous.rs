@@ -212,3 +212,14 @@ fn amounts_and_printed_numbers_get_no_warning() {
         assert_no_warning(ran);
     }
 }
+
+#[test]
+fn grouped_digits_that_stay_text_are_named() {
+    for cell in ["1\u{a0}200", "1'200"] {
+        let (stored, ran) = write_cells("n", &["3", cell], &[]);
+        assert_eq!(stored, json!(["3", cell]));
+        ran.said(&["`n` is read as text", "line 3", "input.decimalMark=."]);
+        let (stored, _) = write_cells("n", &["3", cell], &["input.decimalMark=."]);
+        assert_eq!(stored, json!([3, 1200]));
+    }
+}

@@ -44,6 +44,8 @@ pub(super) struct Profile {
     first_text: Option<Example>,
     /// The first number that the two decimal marks read differently.
     first_marked: Option<Example>,
+    /// The first number with its thousands grouped under either mark, such as `1'200`.
+    first_grouped: Option<Example>,
     /// Whether some cell, such as `1,5`, is a number only with a decimal comma.
     has_decimal_comma: bool,
     /// The first whole number that a double would round.
@@ -142,6 +144,9 @@ impl Profile {
         if point & FLOAT != 0 {
             self.codes.add(text.trim_ascii(), line);
         }
+        if point & comma & GROUPED != 0 && self.first_grouped.is_none() {
+            self.first_grouped = Some(Example::new(text, line));
+        }
         self.has_decimal_comma |= point == TEXT && comma & FLOAT != 0;
         if point != comma && self.first_marked.is_none() {
             self.first_marked = Some(Example::new(text, line));
@@ -202,7 +207,7 @@ impl Profile {
             false => scalar_type(kinds & !GROUPING),
         };
         let may_be_codes = style.may_be_codes && natural == DataType::Float64;
-        let note = match &self.first_marked {
+        let note = match self.first_marked.as_ref().or(self.first_grouped.as_ref()) {
             _ if may_be_codes => match self.codes.code() {
                 Some(example) => {
                     natural = DataType::Utf8;
