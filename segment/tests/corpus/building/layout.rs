@@ -52,6 +52,9 @@ fn a_missing_timestamp_metric_field_or_aggregator_names_the_nearest() {
     );
     let metrics = json!([{"type": "longsum", "name": "total"}]);
     let error = refusal(json!({"metricsSpec": metrics}), &["bytes"]);
+    assert!(error.ends_with("write `longSum`"), "{error}");
+    let metrics = json!([{"type": "longSun", "name": "total"}]);
+    let error = refusal(json!({"metricsSpec": metrics}), &["bytes"]);
     assert!(error.ends_with("did you mean `longSum`?"), "{error}");
 }
 
