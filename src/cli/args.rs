@@ -47,7 +47,7 @@ pub(crate) enum Command {
 /// The commands that are one step of a job.
 #[derive(Subcommand)]
 pub(crate) enum StepCommand {
-    /// Read a datasource, a segment, or a folder of segments
+    /// Read a datasource, segments, files, or a Delta or MySQL table
     #[command(after_help = examples::READ)]
     Read(Call<Read>),
     /// Query datasources, segments and files with SQL
@@ -169,7 +169,7 @@ pub(crate) enum Mode {
 
 #[derive(Args)]
 pub(crate) struct Read {
-    /// A segment or a datasource's folder, to read without a catalog
+    /// A datasource, a segment or a folder of segments, files, a Delta table, or a mysql:// table
     #[arg(value_name = "SEGMENT|FOLDER|URL")]
     pub(crate) source: Option<String>,
     /// The datasource
@@ -215,7 +215,7 @@ pub(crate) struct Sql {
 #[derive(Args)]
 pub(crate) struct Write {
     /// Files, folders, globs or URLs of Parquet, CSV, JSON Lines or Arrow; Delta tables; - for
-    /// standard input
+    /// standard input; or one datasource, segment or mysql:// table
     #[arg(value_name = "INPUT")]
     pub(crate) inputs: Vec<String>,
     /// Write the result of this query
