@@ -81,3 +81,26 @@ fn what_only_segments_have_is_refused_for_files() {
         .run(&["write", "visits.csv", "visits", "--table", "both"])
         .failed(2, &["only input", "UNION ALL BY NAME"]);
 }
+
+#[test]
+fn an_overwrite_of_a_folder_from_itself_deletes_only_what_it_read() {
+    let sandbox = sandbox_with_visits();
+    sandbox.ok(&["read", "visits", "--output", "export/"]);
+    let rewrite = [
+        "read",
+        "export",
+        "--output",
+        "export/",
+        "--mode",
+        "overwrite",
+    ];
+    sandbox.ok(&rewrite);
+    assert_eq!(sandbox.rows(&["read", "export"]).len(), 2);
+
+    sandbox.file("export/part-unread.xyz", "rows");
+    let before = sandbox.files_in("export");
+    sandbox
+        .run(&rewrite)
+        .failed(1, &["part-unread.xyz", "did not read"]);
+    assert_eq!(sandbox.files_in("export"), before);
+}

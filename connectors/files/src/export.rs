@@ -12,6 +12,7 @@ use ovate_formats::keys;
 use ovate_formats::output::{BatchWriter, FolderCommit, FolderExport, OutputFormat};
 
 use crate::operator::{WriteFiles, WrittenFile};
+use crate::read_folders::ReadFolders;
 
 struct FolderWrite {
     request: Export,
@@ -24,15 +25,22 @@ pub(crate) async fn begin(context: &Context<'_>, request: Export) -> Result<Begu
     let place = context.location(&request.target)?;
     let format = request.format.parse()?;
     let begun = FolderExport::begin(&context.storage, &place, format, request.mode).await?;
-    Ok(match begun {
-        Some(folder) => Begun::Pending(Box::new(FolderWrite {
-            request,
-            folder,
-            format,
-            files: Vec::new(),
-        })),
-        None => Begun::ignored(place),
-    })
+    let Some(folder) = begun else {
+        return Ok(Begun::ignored(place));
+    };
+    let checked = context
+        .state::<ReadFolders>()
+        .check(&place, folder.replaces());
+    let write = Box::new(FolderWrite {
+        request,
+        folder,
+        format,
+        files: Vec::new(),
+    });
+    match checked {
+        Ok(()) => Ok(Begun::Pending(write)),
+        Err(cause) => Err(abort_after(context, write, cause).await),
+    }
 }
 
 #[async_trait]

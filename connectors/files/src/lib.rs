@@ -5,6 +5,7 @@
 
 mod export;
 mod operator;
+mod read_folders;
 mod table;
 
 use async_trait::async_trait;
@@ -19,6 +20,7 @@ use ovate_datasource::spec::Input;
 use ovate_executor::ExecutorPlugins;
 use ovate_formats::input::{self, InputPlan};
 
+use crate::read_folders::ReadFolders;
 use crate::table::FileTable;
 
 /// Registers the connector on the coordinator, and its operator on the executors.
@@ -42,8 +44,9 @@ impl Connector for Files {
     async fn open(&self, context: &Context<'_>, place: &str, _: ScanScope) -> Result<Table> {
         let files = plan(context, &[place.to_owned().into()], &context.options).await?;
         context.warn_all(&files.warnings).await;
-        let table = FileTable::new(files, context.nodes());
-        Ok(Table::new(context.location(place)?, table))
+        let place = context.location(place)?;
+        context.state::<ReadFolders>().note(&place, &files.files);
+        Ok(Table::new(place, FileTable::new(files, context.nodes())))
     }
 
     fn ingestion(&self) -> Ingestion {

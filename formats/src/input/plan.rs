@@ -29,6 +29,8 @@ pub struct InputPlan {
     pub schema: SchemaRef,
     /// In the order of the rows.
     pub splits: Vec<InputSplit>,
+    /// Every file that was found, those without rows too.
+    pub files: Vec<Location>,
     /// What was guessed or left out.
     pub warnings: Vec<String>,
     pub(super) union: Union,
@@ -39,6 +41,7 @@ impl Default for InputPlan {
         Self {
             schema: Arc::new(Schema::empty()),
             splits: Vec::new(),
+            files: Vec::new(),
             warnings: Vec::new(),
             union: Union::default(),
         }
@@ -93,6 +96,7 @@ pub async fn plan(
         .map(|source| source.size)
         .fold(0, u64::saturating_add);
     let split_bytes = total_bytes.div_ceil(wanted_splits.max(1) as u64);
+    let files = sources.iter().map(|it| it.location.clone()).collect();
     let storage = storage.clone();
     let mut surveys = stream::iter(sources)
         .map(move |source| {
@@ -135,6 +139,7 @@ pub async fn plan(
     }
     warnings.extend(union.columns().filter_map(|column| column.note.clone()));
     Ok(InputPlan {
+        files,
         schema,
         splits,
         warnings,

@@ -142,6 +142,11 @@ impl FolderExport {
         }))
     }
 
+    /// The files that the commit will delete.
+    pub fn replaces(&self) -> &BTreeSet<Location> {
+        &self.replaces
+    }
+
     /// Where the tasks write.
     pub fn drafts(&self) -> &Drafts {
         &self.drafts
