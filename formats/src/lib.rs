@@ -6,3 +6,4 @@
 pub mod input;
 pub mod keys;
 pub mod output;
+mod shape_label;

@@ -146,5 +146,7 @@ def _batches(data: ArrowStream) -> pa.RecordBatchReader:
     # A pandas index without a name is not data.
     names = enumerate(reader.schema.names)
     kept = [n for n, name in names if not re.fullmatch(r"__index_level_\d+__", name)]
-    schema = pa.schema([reader.schema.field(n) for n in kept])
+    fields = [reader.schema.field(n) for n in kept]
+    # An export says here which shape its datasource has.
+    schema = pa.schema(fields, metadata=reader.schema.metadata)
     return pa.RecordBatchReader.from_batches(schema, (it.select(kept) for it in reader))

@@ -56,6 +56,10 @@ def test_reindexing():
 def test_shape():
     run("shape.md")
     assert ovate.describe("restored") == ovate.describe("visits")
+    monthly = {"writer.segmentGranularity": "month"}
+    ovate.write(query="SELECT * FROM visits", table="months", options=monthly)
+    ovate.write(ovate.read(table="months"), table="piped")
+    assert ovate.describe("piped") == ovate.describe("months")
     first = ovate.describe("visits", interval="2024-03-01/P1D").to_pylist()[0]
     assert (first["property"], first["segments"]) == ("dimension", 1)
 

@@ -59,7 +59,8 @@ def test_the_modes():
     assert ovate.write(events([1]), table="t", mode="append", dry_run=True).rows == 1
     ovate.write(events([2]), table="t", mode="append")
     assert stored_ids() == [0, 2, 24]
-    ovate.write(query="SELECT * FROM t WHERE id = 2", table="t", mode="overwrite")
+    with pytest.warns(ovate.OvateWarning, match="the old rows there stay"):
+        ovate.write(query="SELECT * FROM t WHERE id = 2", table="t", mode="overwrite")
     assert stored_ids() == [2, 24]
     ovate.write(events([3]), table="t", mode="overwrite", interval="2024-01-01/P2D")
     assert stored_ids() == [3]

@@ -28,6 +28,7 @@ const CONTINUATION: [u8; 4] = [0xff; 4];
 
 pub(super) fn survey(file: &Surveyor) -> Result<Survey> {
     let (schema, _) = Frames::open(&file.source, &file.storage)?;
+    let schema = crate::shape_label::on_time(&schema);
     let columns = schema.fields().iter().map(|field| {
         let dictionary = matches!(field.data_type(), DataType::Dictionary(..));
         Column::typed(field, dictionary)

@@ -49,7 +49,7 @@ impl ColumnarWriter {
 
     /// A stream may replace a dictionary, so columns go out as they are.
     pub(super) fn stream(schema: &SchemaRef, sink: Sink) -> Result<Self> {
-        let schema = schema.clone();
+        let schema = Arc::new(crate::shape_label::on_schema(schema));
         let encoder = Encoder::Stream(Box::new(StreamWriter::try_new(sink, &schema)?));
         Ok(Self { schema, encoder })
     }

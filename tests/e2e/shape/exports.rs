@@ -38,6 +38,9 @@ fn a_copy_through_an_export_has_the_same_shape_and_rows() {
         assert_eq!(shape(&sandbox, table), shape(&sandbox, "t"), "{output}");
         assert_eq!(rows(table), rows("t"), "{output}");
     }
+    let stream = sandbox.ok(&["read", "--table", "t", "--format", "arrow"]);
+    silent(sandbox.run_with_input(&["write", "-", "--table", "e"], stream.stdout));
+    assert_eq!(shape(&sandbox, "e"), shape(&sandbox, "t"));
     silent(sandbox.run(&["write", "in.csv", "--table", "d", "--mode", "append"]));
     assert_eq!(
         row(&sandbox, "SELECT sum(n), sum(cnt) FROM d"),
