@@ -31,7 +31,7 @@ mod mysql;
 mod names;
 #[cfg(feature = "cluster")]
 mod on_cluster;
-#[cfg(feature = "cluster")]
+#[cfg(all(feature = "cluster", feature = "delta", feature = "mysql"))]
 mod options;
 mod partitioning;
 mod programs;
