@@ -31,9 +31,11 @@ pub(crate) fn two_threads(plugins: ExecutorPlugins) -> InProcess {
 impl TestEngine {
     pub(crate) fn new(
         sandbox: &Sandbox,
-        plugins: CoordinatorPlugins,
+        mut plugins: CoordinatorPlugins,
         backend: impl Backend + 'static,
     ) -> Self {
+        // The tests only read files, for which executors need no plugin.
+        ovate_files::register(&mut plugins, &mut ExecutorPlugins::builtin());
         let warehouse = sandbox.path("ovate-warehouse");
         let engine = Engine::new(
             Arc::new(plugins),
