@@ -31,7 +31,17 @@ RESERVED = {
 
 
 def dependencies(crate: str) -> set[str]:
-    command = ["cargo", "tree", "--locked", "-p", crate, "-e", "normal", "--prefix", "none"]
+    command = [
+        "cargo",
+        "tree",
+        "--locked",
+        "-p",
+        crate,
+        "-e",
+        "normal",
+        "--prefix",
+        "none",
+    ]
     lines = subprocess.check_output(command, text=True).splitlines()
     return {line.split()[0] for line in lines} - {crate}
 
@@ -41,7 +51,9 @@ def is_allowed(crate: str, used: str, earlier: set[str]) -> bool:
         return used in earlier
     if crate == "ovate-segment" and used == "tokio":
         return False
-    return all(crate in users for prefix, users in RESERVED.items() if used.startswith(prefix))
+    return all(
+        crate in users for prefix, users in RESERVED.items() if used.startswith(prefix)
+    )
 
 
 def main() -> None:
@@ -50,7 +62,11 @@ def main() -> None:
     for layer in LAYERS:
         for crate in layer:
             used = sorted(dependencies(crate))
-            faults += [f"{crate} uses {it}" for it in used if not is_allowed(crate, it, earlier)]
+            faults += [
+                f"{crate} uses {it}"
+                for it in used
+                if not is_allowed(crate, it, earlier)
+            ]
         earlier.update(layer)
     if faults:
         sys.exit("\n".join(faults))
