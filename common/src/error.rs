@@ -79,6 +79,16 @@ impl Error {
         Self::new(kind, &source).with_source(source)
     }
 
+    /// Creates an [`ErrorKind::Failed`] that has the message of `source`, and keeps `source`.
+    pub fn failed_from(source: impl StdError + Send + Sync + 'static) -> Self {
+        Self::from_source(ErrorKind::Failed, source)
+    }
+
+    /// Creates an [`ErrorKind::Usage`] that has the message of `source`, and keeps `source`.
+    pub fn usage_from(source: impl StdError + Send + Sync + 'static) -> Self {
+        Self::from_source(ErrorKind::Usage, source)
+    }
+
     /// Creates an [`ErrorKind::Usage`]: the call is wrong.
     pub fn usage(message: impl fmt::Display) -> Self {
         Self::new(ErrorKind::Usage, message)

@@ -24,7 +24,9 @@ pub(crate) fn schema() -> SchemaRef {
 
 pub(crate) fn column<T: Serialize>(records: &[T]) -> Result<StringArray> {
     let texts = records.iter().map(serde_json::to_string);
-    let texts: Vec<_> = texts.collect::<Result<_, _>>().map_err(Error::failed)?;
+    let texts: Vec<_> = texts
+        .collect::<Result<_, _>>()
+        .map_err(Error::failed_from)?;
     Ok(StringArray::from(texts))
 }
 
@@ -44,7 +46,9 @@ pub fn decode<T: DeserializeOwned>(batch: &RecordBatch) -> Result<Vec<T>> {
         return Ok(Vec::new());
     }
     let records = texts.iter().flatten().map(serde_json::from_str);
-    records.collect::<Result<_, _>>().map_err(Error::failed)
+    records
+        .collect::<Result<_, _>>()
+        .map_err(Error::failed_from)
 }
 
 /// Returns the leaf of a plan: `work` in at most `partitions`, in order, balanced by `weight`.

@@ -148,5 +148,7 @@ def _batches(data: ArrowStream) -> pa.RecordBatchReader:
     kept = [n for n, name in names if not re.fullmatch(r"__index_level_\d+__", name)]
     fields = [reader.schema.field(n) for n in kept]
     # An export says here which shape its datasource has.
-    schema = pa.schema(fields, metadata=reader.schema.metadata)
+    metadata: dict[bytes | str, bytes | str] = {}
+    metadata.update((reader.schema.metadata or {}).items())
+    schema = pa.schema(fields, metadata=metadata or None)
     return pa.RecordBatchReader.from_batches(schema, (it.select(kept) for it in reader))

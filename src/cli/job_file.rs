@@ -43,7 +43,7 @@ impl JobFile {
 
 fn parse(text: &str, folder: &Path, format: Option<&str>) -> Result<Vec<(StepCommand, Options)>> {
     let contents: Contents =
-        serde_json::from_value(text::parse_toml(text)?).map_err(Error::usage)?;
+        serde_json::from_value(text::parse_toml(text)?).map_err(Error::usage_from)?;
     if contents.step.is_empty() {
         return Err(Error::usage(
             "it has no [[step]]; `ovate submit --help` shows one",

@@ -65,7 +65,7 @@ impl LocalRunner {
         let mut events = futures::stream::poll_fn(move |cx| receiver.poll_recv(cx)).map(Ok);
         let shown = console::show_step(&mut events, destination, &storage, self.quiet).await;
         drop(events);
-        match running.await.map_err(Error::failed)? {
+        match running.await.map_err(Error::failed_from)? {
             // The engine only knows that nobody listens; the console knows why.
             Err(error) if error.kind() != ErrorKind::OutputClosed => Err(error),
             ran => shown.and(ran),

@@ -54,7 +54,7 @@ impl Setup {
     pub(crate) fn block_on(&self, work: impl Future<Output = Result<()>>) -> Result<()> {
         let threads = self.limits().threads;
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads);
-        pool.build_global().map_err(Error::failed)?;
+        pool.build_global().map_err(Error::failed_from)?;
         let mut runtime = tokio::runtime::Builder::new_multi_thread();
         let runtime = runtime.worker_threads(threads).enable_all();
         let runtime = runtime.thread_stack_size(STACK_BYTES).build()?;

@@ -48,7 +48,8 @@ fn histogram(value: &Value) -> Value {
 
 #[test]
 fn reads_verifies_and_copies_the_layouts_of_druids_extensions() {
-    let cases: [(_, _, fn(&Value) -> Value); 4] = [
+    type Decode = fn(&Value) -> Value;
+    let cases: [(_, _, Decode); 4] = [
         ("spectator", "spectatorHistogram", histogram),
         ("big-decimal", "compressedBigDecimalSum", decimal),
         ("big-decimal", "compressedBigDecimalMin", decimal),

@@ -94,7 +94,7 @@ impl Process<'_> {
         let announcement = Announcement {
             executor_id: id.clone(),
             slots: worker.threads() as u32,
-            plugins: serde_json::to_string(&plugins).map_err(Error::failed)?,
+            plugins: serde_json::to_string(&plugins).map_err(Error::failed_from)?,
             host: config.advertise.clone().or(own_host),
             task_port: serve(&mut parts, config.listen, Routes::new(launches), tls)?.into(),
             shuffle_port: serve(&mut parts, shuffle_address, Routes::new(files), tls)?.into(),

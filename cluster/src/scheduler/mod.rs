@@ -94,13 +94,13 @@ impl Cluster {
         };
         let state = BallistaCluster::new_from_config(&config)
             .await
-            .map_err(Error::failed)?;
+            .map_err(Error::failed_from)?;
         Ok(Self {
             executors: state.cluster_state(),
             ended_plans: state.job_state(),
             scheduler: create_scheduler(state, Arc::new(config))
                 .await
-                .map_err(Error::failed)?,
+                .map_err(Error::failed_from)?,
             worker,
             dialler,
             members,

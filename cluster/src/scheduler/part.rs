@@ -80,7 +80,9 @@ impl Part {
 async fn spooling<T: Send + 'static>(
     operation: impl FnOnce() -> Result<T, ArrowError> + Send + 'static,
 ) -> Result<T> {
-    let outcome = spawn_blocking(operation).await.map_err(Error::failed)?;
+    let outcome = spawn_blocking(operation)
+        .await
+        .map_err(Error::failed_from)?;
     outcome.map_err(|cause| {
         Error::failed(format!(
             "the coordinator cannot hold a part of the result: {cause}; check its TMPDIR"

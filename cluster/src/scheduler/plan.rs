@@ -73,7 +73,7 @@ impl RunningPlan {
         let (subscriber, changes) = mpsc::channel(64);
         let _in_flight = cluster.submissions.token();
         let submitted = scheduler.submit_physical_plan(job.id(), session, plan, Some(subscriber));
-        let id = submitted.await.map_err(Error::failed)?;
+        let id = submitted.await.map_err(Error::failed_from)?;
         info!(plan = %id, "plan submitted");
         lock(&cluster.plans).insert(id.clone(), Phase::Running);
         Ok(Self {
@@ -163,7 +163,7 @@ impl RunningPlan {
             }
             // Between the list of running plans and that of ended ones, an older copy is found.
             let ended = self.cluster.ended_plans.get_execution_graph(&self.id).await;
-            match ended.map_err(Error::failed)? {
+            match ended.map_err(Error::failed_from)? {
                 Some(graph) if graph.is_successful() => break look(graph.as_ref()),
                 Some(_) => tokio::time::sleep(POLL_INTERVAL / 10).await,
                 None => return Ok(Ending::Restart("the scheduler forgot the result")),

@@ -144,7 +144,7 @@ impl Jobs {
         }
         // In a task of its own: a caller that hangs up must not leave a record without its job.
         let taken = tokio::spawn(Arc::clone(self).take(submission, attached));
-        taken.await.map_err(Error::failed)?
+        taken.await.map_err(Error::failed_from)?
     }
 
     async fn take(self: Arc<Self>, submission: Submission, attached: bool) -> Result<Accepted> {

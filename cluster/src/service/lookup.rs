@@ -28,7 +28,7 @@ impl LookupTask {
             job: JobContext::new("lookup".into(), CancellationToken::new(), events),
         }));
         let looking = AbortOnDropHandle::new(looking);
-        looking.await.map_err(Error::failed)?
+        looking.await.map_err(Error::failed_from)?
     }
 
     /// Opens the lookup, with the coordinator's own options.

@@ -107,7 +107,7 @@ pub async fn run_coordinator(
 
     let threads = WorkThreads::new(worker.threads().max(2))?;
     let cluster = threads.handle().spawn(Cluster::start(worker, tls));
-    let cluster = cluster.await.map_err(Error::failed)??;
+    let cluster = cluster.await.map_err(Error::failed_from)??;
     let engine = Arc::new(Engine::new(
         plugins,
         options,

@@ -146,7 +146,7 @@ impl Run {
             Ok(())
         };
         let relayed: Result<()> = relayed.await;
-        let outcome = running.await.map_err(Error::failed)?;
+        let outcome = running.await.map_err(Error::failed_from)?;
         relayed.and(outcome)
     }
 

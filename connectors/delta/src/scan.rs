@@ -30,7 +30,7 @@ pub fn read(
     request: &ReadRequest,
     storage: &Storage,
 ) -> Result<impl Iterator<Item = Result<TableBatch>> + use<>> {
-    let work: Work = serde_json::from_str(work).map_err(Error::failed)?;
+    let work: Work = serde_json::from_str(work).map_err(Error::failed_from)?;
     let reader = Arc::new(Reader::new(
         TableEngine::new(folder, storage),
         &work,
@@ -151,7 +151,7 @@ impl Reader {
         let Some(vector) = &file.deletion_vector else {
             return Ok(Vec::new());
         };
-        let vector = DeletionVectorDescriptor::deserialize(vector).map_err(Error::failed)?;
+        let vector = DeletionVectorDescriptor::deserialize(vector).map_err(Error::failed_from)?;
         let deleted = vector.read(self.engine.storage_handler(), &self.engine.root());
         let deleted = deleted.map_err(from_kernel)?;
         if deleted.len() != vector.cardinality as u64 || deleted.max() >= Some(rows) {

@@ -119,7 +119,7 @@ pub(crate) fn splits(table: &Table, files: Vec<DataFile>, tasks: usize) -> Resul
             mapping: configuration.column_mapping_mode(),
             pieces,
         };
-        let work = serde_json::to_string(&work).map_err(Error::failed)?;
+        let work = serde_json::to_string(&work).map_err(Error::failed_from)?;
         Ok(InputSplit::of_table(
             &table.engine.folder,
             bytes,

@@ -22,7 +22,7 @@ pub(super) async fn list(
     let descriptors = segments.iter().map(serde_json::to_string);
     let descriptors: Vec<_> = descriptors
         .collect::<Result<_, _>>()
-        .map_err(Error::failed)?;
+        .map_err(Error::failed_from)?;
     let columns = vec![
         ("id", texts(&segments, |it| Some(it.id()))),
         ("size", numbers(&segments, |it| Some(it.size))),

@@ -240,7 +240,7 @@ pub(super) async fn open_each(
     let mut opened = opening.buffered(OPENED_AT_ONCE);
     let (mut unopened, mut failure) = (Vec::new(), None);
     while let Some(outcome) = opened.next().await {
-        match outcome.map_err(Error::failed)? {
+        match outcome.map_err(Error::failed_from)? {
             (Ok((schema, stored)), work) => take(&work.name, &schema, stored)?,
             // It may open when it is scanned, and have columns that no other has.
             (Err(error), _) if error.kind() == ErrorKind::Transient => return Err(error),

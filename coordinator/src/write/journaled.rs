@@ -24,7 +24,7 @@ pub(super) async fn publish(
         let commit = commit_marker(outcome).map(|segment| {
             let summary = outcome::summarise(verb, &publication.table, outcome);
             Ok::<_, Error>(Commit {
-                witness: serde_json::to_string(segment).map_err(Error::failed)?,
+                witness: serde_json::to_string(segment).map_err(Error::failed_from)?,
                 summary: Some(ovate_proto::Summary {
                     message: summary.message,
                     rows: summary.rows,
@@ -53,7 +53,7 @@ pub(super) async fn publish(
 
 /// Whether the transaction that an interrupted step noted went through.
 pub(crate) async fn went_through(context: &Context<'_>, commit: &Commit) -> Result<bool> {
-    let marker = serde_json::from_str(&commit.witness).map_err(Error::failed)?;
+    let marker = serde_json::from_str(&commit.witness).map_err(Error::failed_from)?;
     context.catalog().await?.has_committed(&marker).await
 }
 

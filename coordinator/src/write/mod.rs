@@ -4,6 +4,7 @@ mod changes;
 mod entry;
 mod exactly_once;
 mod inherit;
+mod inputs;
 mod journaled;
 mod live_druid;
 mod outcome;

@@ -124,7 +124,9 @@ impl SegmentWrite {
 
 async fn send_descriptors(context: &Context<'_>, publication: &Publication) -> Result<()> {
     let lines = publication.segments.iter().map(serde_json::to_string);
-    let lines: Vec<_> = lines.collect::<Result<_, _>>().map_err(Error::failed)?;
+    let lines: Vec<_> = lines
+        .collect::<Result<_, _>>()
+        .map_err(Error::failed_from)?;
     context
         .answer(vec![("descriptor", Arc::new(StringArray::from(lines)))])
         .await

@@ -16,17 +16,14 @@ use ovate_executor::operators::{Placement, VisibleSet, WritePlan, WriteTag};
 use ovate_proto::Write;
 use ovate_segment::time::{Interval, format_instant};
 use ovate_segment::{DataSchema, Layout};
-use ovate_storage::access;
 use tempfile::TempDir;
 
 use super::changes::NewShape;
 use super::shards::Sharding;
-use super::source::{Rows, query_of_inputs};
-use super::{inherit, reindex};
-use crate::connector::Usage;
+use super::source::Rows;
+use super::{inherit, inputs, reindex};
 use crate::context::{self, Context};
 use crate::needs::Plugin;
-use crate::services::INLINE_ROWS;
 
 /// A write that is ready to run.
 pub(super) struct Prepared {
@@ -50,7 +47,7 @@ pub(super) enum Decision {
     Ignore(String),
 }
 
-pub(super) async fn prepare(context: &Context<'_>, mut write: Write) -> Result<Decision> {
+pub(super) async fn prepare(context: &Context<'_>, write: Write) -> Result<Decision> {
     // Before the source is read: a version from later could hide what arrives meanwhile.
     let start = format_instant(Utc::now().timestamp_millis());
     let mode = context::mode(write.mode)?;
@@ -65,47 +62,8 @@ pub(super) async fn prepare(context: &Context<'_>, mut write: Write) -> Result<D
         ovate_datasource::spec::check_table_to_write(table)?;
         options.set(&keys::TABLE, table)?;
     }
-    if write.query.is_none() {
-        let target = options.value(&keys::TABLE);
-        write.query = query_of_inputs(context, &write.inputs, target).await?;
-        if write.query.is_some() {
-            write.inputs.clear();
-        }
-    }
-    let mut inline_rows = None;
-    let mut rows = match (&write.query, &spec) {
-        (Some(_), _) if !write.inputs.is_empty() => {
-            return Err(Error::usage("give input files or `--query`, not both"));
-        }
-        (Some(query), Some(_)) => Rows::Query(Box::new(reindex::plan(context, query, None).await?)),
-        (Some(query), None) => {
-            Rows::Query(Box::new(reindex::plan(context, query, interval).await?))
-        }
-        (None, Some(spec)) => {
-            let usage = match write.inputs.is_empty() {
-                true => Usage::Spec,
-                false => Usage::Write,
-            };
-            let inputs = match write.inputs.is_empty() {
-                true => spec.inputs(
-                    &context.folder,
-                    inline_rows.insert(inline_folder(context)?).path(),
-                )?,
-                false => write.inputs.into_iter().map(Into::into).collect(),
-            };
-            Rows::of_inputs(context, &inputs, usage, &spec.beneath(&options)).await?
-        }
-        (None, None) if write.inputs.is_empty() => {
-            return Err(Error::usage(
-                "there is nothing to write; give input files, `-` for standard input, `--query` or `--spec`",
-            ));
-        }
-        (None, None) => {
-            let inputs = Vec::from_iter(write.inputs.into_iter().map(Into::into));
-            Rows::of_inputs(context, &inputs, Usage::Write, &options).await?
-        }
-    };
-
+    let (mut rows, inline_rows) =
+        inputs::open(context, &write, spec.as_ref(), interval, &options).await?;
     if spec.is_none() {
         reindex::keep_time(&rows, &mut options)?;
     }
@@ -141,19 +99,8 @@ pub(super) async fn prepare(context: &Context<'_>, mut write: Write) -> Result<D
         inherit::fill_columns(context, from, &mut settings, &rows).await?;
     }
     if let Rows::Files(files) = &mut rows {
-        if let Some(file) = options.value(&writer::ERRORS_FILE)
-            && files.reads(&context.location(file)?)
-        {
-            return Err(Error::usage(
-                "`writer.errorsFile` is one of the inputs, and would replace it; name another file",
-            ));
-        }
-        settings.data_schema.input_format = spec.as_ref().and_then(|_| files.druid_format());
-        files.fit_to(&settings.data_schema)?;
-        files
-            .sample_times(&settings.data_schema, &context.storage)
-            .await;
-        context.warn_all(&files.warnings).await;
+        let schema = &mut settings.data_schema;
+        inputs::fit_files(context, files, schema, spec.is_some(), &options).await?;
     }
     let layout = match (
         lay_out(context, &settings.data_schema, &rows).await,
@@ -241,16 +188,6 @@ pub(super) async fn prepare(context: &Context<'_>, mut write: Write) -> Result<D
     })))
 }
 
-fn inline_folder(context: &Context<'_>) -> Result<TempDir> {
-    if !access::is_restricted(&context.options) {
-        return Ok(TempDir::new_in(ovate_storage::scratch::folder()?)?);
-    }
-    let parent = context.warehouse.join(INLINE_ROWS);
-    Ok(TempDir::new_in(ovate_storage::scratch::folder_in(
-        &parent,
-    )?)?)
-}
-
 fn parse_spec(context: &Context<'_>, spec: &ovate_proto::IngestionSpec) -> Result<IngestionSpec> {
     if spec.path.is_empty() {
         return IngestionSpec::parse(&spec.json, &context.folder);
@@ -286,7 +223,7 @@ async fn lay_out(context: &Context<'_>, schema: &DataSchema, rows: &Rows) -> Res
     let stored_types = executors.flat_map(|it| it.aggregators.clone()).collect();
     schema
         .resolve(&rows.schema(), &stored_types)
-        .map_err(Error::usage)
+        .map_err(Error::usage_from)
 }
 
 async fn check_storage(context: &Context<'_>, zip: bool) -> Result<()> {

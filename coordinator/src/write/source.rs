@@ -27,26 +27,6 @@ pub(super) enum Rows {
     Table(Table),
 }
 
-/// Returns the query that reads a write's input, if that input is a datasource or segments.
-pub(super) async fn query_of_inputs(
-    context: &Context<'_>,
-    inputs: &[String],
-    target: Option<&str>,
-) -> Result<Option<String>> {
-    let [name] = inputs else {
-        return Ok(None);
-    };
-    let source = resolve(context, name, Usage::Write).await?;
-    // A folder is often named as its datasource, and its absence must not double the rows.
-    if matches!(source, connector::Source::Datasource(_)) && target == Some(name.as_str()) {
-        let refusal = "there is no such file or folder; to write the datasource from itself, \
-                       use `--query`";
-        return Err(Error::failed(refusal).at(context.location(name)?));
-    }
-    let is_query = source.ingestion() == Ingestion::Query;
-    Ok(is_query.then(|| format!("SELECT * FROM {}", source.to_sql())))
-}
-
 impl Rows {
     /// Plans the reading of `inputs`: any number of files and table formats, or one other table.
     pub(super) async fn of_inputs(

@@ -123,7 +123,7 @@ impl Tally {
             writeln!(
                 lines,
                 "{}",
-                serde_json::to_string(bad).map_err(Error::failed)?
+                serde_json::to_string(bad).map_err(Error::failed_from)?
             )?;
         }
         lines.flush()?;

@@ -96,7 +96,7 @@ impl Broker {
         let client = reqwest::Client::builder()
             .timeout(self.timeout)
             .build()
-            .map_err(Error::failed)?;
+            .map_err(Error::failed_from)?;
         let mut tries = 0;
         loop {
             tries += 1;

@@ -154,7 +154,7 @@ impl Ledger {
 
     /// Stores a write's record, in place of the one that is there.
     pub async fn put(&self, tag: WriteTag, record: &Record) -> Result<()> {
-        let json = serde_json::to_vec(record).map_err(Error::failed)?;
+        let json = serde_json::to_vec(record).map_err(Error::failed_from)?;
         self.upload(&self.location(tag), json).await
     }
 

@@ -14,7 +14,7 @@ pub(super) struct StatedSchema {
 /// A column that is called `time_column` stands for `__time`.
 pub(super) fn parse(text: &str, time_column: &str) -> Result<StatedSchema> {
     let columns = match text.starts_with(['{', '[']) {
-        true => from_json(&serde_json::from_str(text).map_err(Error::usage)?)?,
+        true => from_json(&serde_json::from_str(text).map_err(Error::usage_from)?)?,
         false => from_list(text)?,
     };
     let mut fields: Vec<Field> = Vec::new();

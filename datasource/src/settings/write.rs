@@ -309,7 +309,7 @@ fn index_spec(options: &Options, mut index_spec: IndexSpec) -> Result<IndexSpec>
             _ => FormatVersion::V9,
         };
     }
-    index_spec.validate().map_err(Error::usage)?;
+    index_spec.validate().map_err(Error::usage_from)?;
     Ok(index_spec)
 }
 

@@ -45,7 +45,7 @@ impl Describe {
             return Ok((schema, StoredSchema::of_segment(&segment)));
         }
         let stored = tokio::task::spawn_blocking(move || StoredSchema::with_encodings(&segment));
-        Ok((schema, stored.await.map_err(Error::failed)??))
+        Ok((schema, stored.await.map_err(Error::failed_from)??))
     }
 }
 

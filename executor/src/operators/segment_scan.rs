@@ -134,7 +134,7 @@ impl Operator for SegmentScan {
         let mut opened = opening.buffered(if self.limit.is_some() { 1 } else { 2 });
         let mut rows_wanted = self.limit.unwrap_or(usize::MAX);
         while let Some(next) = opened.next().await {
-            let (segment, work) = next.map_err(Error::failed)?;
+            let (segment, work) = next.map_err(Error::failed_from)?;
             let (segment, options) = (segment?, self.read_options(&work));
             let batches = task.worker.compute(|| segment.read(&options)).await?;
             let extensions = &task.worker.plugins().extensions;

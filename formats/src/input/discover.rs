@@ -139,7 +139,7 @@ impl Discovery<'_> {
         shown: &Location,
         rules: MatchOptions,
     ) -> Result<Vec<Listed>> {
-        let pattern = Pattern::new(pattern).map_err(Error::usage)?;
+        let pattern = Pattern::new(pattern).map_err(Error::usage_from)?;
         let (found, others): (Vec<_>, Vec<_>) = files
             .into_iter()
             .partition(|(path, _)| pattern.matches_with(path, rules));

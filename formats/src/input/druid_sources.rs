@@ -130,7 +130,7 @@ fn one_level(listed: Vec<Listed>, pattern: Option<&str>) -> Result<(Vec<Listed>,
     let pattern = pattern
         .map(Pattern::new)
         .transpose()
-        .map_err(Error::usage)?;
+        .map_err(Error::usage_from)?;
     let (mut files, mut deeper) = (Vec::new(), None);
     for (path, file) in listed {
         let names = Vec::from_iter(path.split('/'));

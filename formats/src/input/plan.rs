@@ -152,7 +152,7 @@ async fn survey_in_background(mut file: Surveyor) -> Result<(Source, Survey)> {
         let survey = guarded(&file.source.name.clone(), || survey(&mut file))?;
         Ok((file.source, survey))
     });
-    task.await.map_err(Error::failed)?
+    task.await.map_err(Error::failed_from)?
 }
 
 fn survey(file: &mut Surveyor) -> Result<Survey> {

@@ -84,7 +84,7 @@ impl OutputFile {
                     draft.as_file().sync_all()?;
                     draft.persist(path).map(drop).map_err(io::Error::from)
                 });
-                let renamed = rename.await.map_err(Error::failed)?;
+                let renamed = rename.await.map_err(Error::failed_from)?;
                 renamed.map_err(|error| Error::from(error).at(self.location))
             }
             Target::Special(_) => Ok(()),

@@ -54,7 +54,7 @@ impl AssumedRole {
             .extend_pairs(external_id.map(|id| ("ExternalId", id)));
         let client = Transport::default()
             .connect(&settings.client())
-            .map_err(Error::failed)?;
+            .map_err(Error::failed_from)?;
         Ok(Arc::new(Self {
             source,
             url,
@@ -67,7 +67,7 @@ impl AssumedRole {
     async fn assume(&self, source: &AwsCredential) -> Result<AwsCredential> {
         let mut request = HttpRequest::new(HttpRequestBody::empty());
         *request.method_mut() = Method::POST;
-        *request.uri_mut() = self.url.as_str().parse().map_err(Error::usage)?;
+        *request.uri_mut() = self.url.as_str().parse().map_err(Error::usage_from)?;
         AwsAuthorizer::new(source, "sts", &self.region).authorize(&mut request, None);
         let reply = self
             .client

@@ -80,10 +80,10 @@ impl DynamoDb {
     pub async fn call(&self, action: &str, body: &Value) -> Result<Result<Value, Refusal>> {
         let mut request = HttpRequest::new(body.to_string().into());
         *request.method_mut() = Method::POST;
-        *request.uri_mut() = self.url.as_str().parse().map_err(Error::usage)?;
+        *request.uri_mut() = self.url.as_str().parse().map_err(Error::usage_from)?;
         let target = format!("DynamoDB_20120810.{action}");
         let headers = request.headers_mut();
-        headers.insert("x-amz-target", target.parse().map_err(Error::failed)?);
+        headers.insert("x-amz-target", target.parse().map_err(Error::failed_from)?);
         headers.insert(
             CONTENT_TYPE,
             HeaderValue::from_static("application/x-amz-json-1.0"),

@@ -259,7 +259,7 @@ fn encrypt(builder: AmazonS3Builder, settings: &StoreSettings) -> Result<AmazonS
     let with_kind = |builder: AmazonS3Builder, kind| {
         let setting = "aws_server_side_encryption"
             .parse()
-            .map_err(Error::failed)?;
+            .map_err(Error::failed_from)?;
         Ok(builder.with_config(setting, kind))
     };
     match settings.options().value(&keys::s3::SSE_TYPE) {

@@ -77,7 +77,7 @@ async fn tables(lookup: &Lookup<'_>, asked: CommandGetTables) -> Result<RecordBa
     // Columns are learnt from segments, so the filters come first.
     let all = lookup.catalog().await?.tables().await?;
     let bare = all.into_iter().map(|name| (name, Schema::empty()));
-    let matching = list(bare.collect()).map_err(Error::usage)?;
+    let matching = list(bare.collect()).map_err(Error::usage_from)?;
     if !asked.include_schema || matching.num_rows() == 0 {
         return Ok(matching);
     }
@@ -95,7 +95,7 @@ async fn tables(lookup: &Lookup<'_>, asked: CommandGetTables) -> Result<RecordBa
         };
         tables.push((name, schema));
     }
-    list(tables).map_err(Error::failed)
+    list(tables).map_err(Error::failed_from)
 }
 
 /// A column's name, its type and whether it is nullable, as `FlightSql.proto` states them.

@@ -40,7 +40,7 @@ impl<'a> Template<'a> {
         let tokens = Tokenizer::new(&GenericDialect, query).tokenize_with_location();
         let mut places = places(query);
         let (mut holes, mut unnumbered) = (Vec::new(), 0);
-        for token in tokens.map_err(Error::usage)? {
+        for token in tokens.map_err(Error::usage_from)? {
             let Token::Placeholder(name) = token.token else {
                 continue;
             };

@@ -54,7 +54,7 @@ impl Statements {
         T: Send + 'static,
         F: Future<Output = Result<T>> + Send + 'static,
     {
-        let _turn = self.lookups.acquire().await.map_err(Error::failed)?;
+        let _turn = self.lookups.acquire().await.map_err(Error::failed_from)?;
         LookupTask::run(&self.jobs, look).await
     }
 

@@ -58,7 +58,7 @@ impl Records for Folder {
     async fn load(&self) -> Result<Vec<JobRecord>> {
         let folder = self.folder.clone();
         let loaded = tokio::task::spawn_blocking(move || read_all(&folder));
-        let loaded = loaded.await.map_err(Error::failed)?;
+        let loaded = loaded.await.map_err(Error::failed_from)?;
         loaded.map_err(|error| cannot_keep(&self.folder, error))
     }
 
@@ -73,7 +73,7 @@ impl Records for Folder {
             fs::rename(draft, path)?;
             File::open(folder)?.sync_all()
         });
-        let saved = saved.await.map_err(Error::failed)?;
+        let saved = saved.await.map_err(Error::failed_from)?;
         saved.map_err(|error| cannot_keep(&self.folder, error))
     }
 

@@ -103,7 +103,7 @@ impl Metrics {
             registry.register(name, help, ConstGauge::new(value as i64));
         }
         let mut text = String::new();
-        encode(&mut text, &registry).map_err(Error::failed)?;
+        encode(&mut text, &registry).map_err(Error::failed_from)?;
         Ok(text)
     }
 

@@ -86,5 +86,5 @@ async fn unblock<T: Send + 'static>(
 ) -> Result<T> {
     tokio::task::spawn_blocking(work)
         .await
-        .map_err(Error::failed)?
+        .map_err(Error::failed_from)?
 }

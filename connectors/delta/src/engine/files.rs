@@ -51,7 +51,7 @@ impl TableEngine {
 
     /// The files beside `start` whose names come after its own, in order.
     fn list_after(&self, start: &Url) -> Result<Vec<FileMeta>> {
-        let folder_url = start.join(".").map_err(Error::failed)?;
+        let folder_url = start.join(".").map_err(Error::failed_from)?;
         let folder = self.locate(&folder_url)?;
         let (store, prefix) = self.storage.object(&folder)?;
         let (_, offset) = self.storage.object(&self.locate(start)?)?;

@@ -117,7 +117,7 @@ impl Definition {
         metadata["schemaString"] = json!(schema).to_string().into();
         metadata["partitionColumns"] = partitions.into();
         definition.changes.push(json!({"metaData": metadata}));
-        definition.metadata = serde_json::from_value(metadata).map_err(Error::failed)?;
+        definition.metadata = serde_json::from_value(metadata).map_err(Error::failed_from)?;
         Ok(definition)
     }
 }

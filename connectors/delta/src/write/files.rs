@@ -99,7 +99,7 @@ impl FileWriter {
         Ok(Self {
             engine: TableEngine::new(&plan.folder, storage),
             plan: plan.clone(),
-            state: Arc::new(WriteState::deserialize(&plan.state).map_err(Error::failed)?),
+            state: Arc::new(WriteState::deserialize(&plan.state).map_err(Error::failed_from)?),
             keys: RowConverter::new(keys.collect::<Result<_>>()?)?,
             schema,
             open: HashMap::new(),
@@ -210,7 +210,7 @@ impl FileWriter {
             .context
             .write_dir()
             .join(&name)
-            .map_err(Error::failed)?;
+            .map_err(Error::failed_from)?;
         let (location, bytes) = (
             self.engine.locate(&url)?,
             writer.into_inner().map_err(from_parquet)?,
@@ -296,5 +296,5 @@ fn with_whole_bounds(stats: StructArray, columns: &StructType, rows: u64) -> Str
 fn as_json(stats: StructArray) -> Result<Box<RawValue>> {
     let mut writer = LineDelimitedWriter::new(Vec::with_capacity(stats.get_array_memory_size()));
     writer.write(&stats.into())?;
-    serde_json::from_slice(&writer.into_inner()).map_err(Error::failed)
+    serde_json::from_slice(&writer.into_inner()).map_err(Error::failed_from)
 }

@@ -96,7 +96,9 @@ impl Transaction {
             return Ok(());
         }
         let entries = files.iter().map(|file| serde_json::to_string(&file.entry));
-        let entries: Vec<_> = entries.collect::<Result<_, _>>().map_err(Error::failed)?;
+        let entries: Vec<_> = entries
+            .collect::<Result<_, _>>()
+            .map_err(Error::failed_from)?;
         let entries: ArrayRef = Arc::new(StringArray::from(entries));
         let entries = ArrowEngineData::new(RecordBatch::try_from_iter([("entry", entries)])?);
         let parse = || {
@@ -121,7 +123,7 @@ impl Transaction {
     /// The commit's file.
     pub(super) fn spell(self) -> Result<Bytes> {
         drop(self.kernel.commit(&self.engine).map_err(from_kernel)?);
-        let mut actions = self.spelled.try_recv().map_err(Error::failed)?;
+        let mut actions = self.spelled.try_recv().map_err(Error::failed_from)?;
         // `commitInfo` stays the first line.
         let second_line = actions
             .iter()

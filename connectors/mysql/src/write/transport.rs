@@ -150,7 +150,7 @@ impl Transport {
             Self::LoadData(Compression::Lz4) => {
                 let mut lz4 = lz4_flex::frame::FrameEncoder::new(Vec::new());
                 lz4.write_all(&rows)?;
-                lz4.finish().map_err(Error::failed)?
+                lz4.finish().map_err(Error::failed_from)?
             }
             _ => return Ok(rows),
         };

@@ -36,7 +36,7 @@ pub(super) async fn all(
     // More than there are threads, so that some upload while others encode.
     let mut built = building.buffer_unordered(task.worker.threads() + 3);
     while let Some(outcome) = built.next().await {
-        outcome.map_err(Error::failed)??;
+        outcome.map_err(Error::failed_from)??;
     }
     Ok(())
 }

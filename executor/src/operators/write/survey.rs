@@ -40,7 +40,7 @@ impl ChunkSample {
             .iter()
             .filter_map(|it| Some((it.rows, it.sample.as_ref()?)))
         {
-            let bytes = BASE64_STANDARD.decode(text).map_err(Error::failed)?;
+            let bytes = BASE64_STANDARD.decode(text).map_err(Error::failed_from)?;
             for batch in StreamReader::try_new(bytes.as_slice(), None)? {
                 decoded.push((rows as f64, batch?));
             }

@@ -51,7 +51,7 @@ impl Lease {
             machine: scratch::machine_id().to_owned(),
             lock: temporary_file.as_ref().map(LockAddress::of),
         };
-        let json = Bytes::from(serde_json::to_vec(&holder).map_err(Error::failed)?);
+        let json = Bytes::from(serde_json::to_vec(&holder).map_err(Error::failed_from)?);
         let local_lease = match location.as_path() {
             // The rename makes the lease appear with its lock already held.
             Some(path) => Some(

@@ -44,7 +44,7 @@ impl CommitMarker {
 
     /// Stores the marker durably.
     pub(super) async fn write(&self, storage: &Storage, folder: &Location, id: &str) -> Result<()> {
-        let json = serde_json::to_vec(self).map_err(Error::failed)?;
+        let json = serde_json::to_vec(self).map_err(Error::failed_from)?;
         write_small_file(storage, &names::commit_marker(folder, id), json.into()).await?;
         sync_folder(folder).await;
         Ok(())
