@@ -178,6 +178,20 @@ impl From<ArrowError> for Error {
     }
 }
 
+/// A closed pipe, or a failure of our own, keeps its kind.
+#[cfg(feature = "parquet")]
+impl From<parquet::errors::ParquetError> for Error {
+    fn from(source: parquet::errors::ParquetError) -> Self {
+        match source {
+            parquet::errors::ParquetError::External(cause) => match cause.downcast::<io::Error>() {
+                Ok(cause) => Self::from(*cause),
+                Err(cause) => Self::failed(cause),
+            },
+            other => Self::failed_from(other),
+        }
+    }
+}
+
 impl From<UnknownPlugin> for Error {
     fn from(source: UnknownPlugin) -> Self {
         Self::usage(source)

@@ -177,3 +177,20 @@ fn the_exports_are_read() {
         );
     }
 }
+
+#[test]
+fn a_plugin_converts_the_errors_that_it_could_in_the_release() {
+    use ovate::arrow::error::ArrowError;
+    use ovate::plugin::{Error, ErrorKind};
+    use parquet::errors::ParquetError;
+
+    let closed = || std::io::Error::from(std::io::ErrorKind::BrokenPipe);
+    let errors: [Error; 3] = [
+        closed().into(),
+        ArrowError::from(closed()).into(),
+        ParquetError::from(closed()).into(),
+    ];
+    for error in errors {
+        assert_eq!(error.kind(), ErrorKind::OutputClosed);
+    }
+}

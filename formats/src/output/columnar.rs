@@ -6,10 +6,9 @@ use arrow::array::{RecordBatch, RecordBatchOptions};
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, FieldRef, Fields, Schema, SchemaRef};
 use arrow::ipc::writer::{FileWriter, StreamWriter};
-use ovate_common::{Error, Result};
+use ovate_common::Result;
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
-use parquet::errors::ParquetError;
 use parquet::file::properties::WriterProperties;
 
 use super::Sink;
@@ -35,8 +34,7 @@ impl ColumnarWriter {
             .set_compression(Compression::SNAPPY)
             .set_max_row_group_bytes(Some(ROW_GROUP_BYTES))
             .build();
-        let writer =
-            ArrowWriter::try_new(sink, schema.clone(), Some(properties)).map_err(from_parquet)?;
+        let writer = ArrowWriter::try_new(sink, schema.clone(), Some(properties))?;
         let encoder = Encoder::Parquet(Box::new(writer));
         Ok(Self { schema, encoder })
     }
@@ -63,7 +61,7 @@ impl ColumnarWriter {
             &RecordBatchOptions::new().with_row_count(Some(batch.num_rows())),
         )?;
         match &mut self.encoder {
-            Encoder::Parquet(writer) => writer.write(&batch).map_err(from_parquet)?,
+            Encoder::Parquet(writer) => writer.write(&batch)?,
             Encoder::File(writer) => writer.write(&batch)?,
             Encoder::Stream(writer) => writer.write(&batch)?,
         }
@@ -74,9 +72,9 @@ impl ColumnarWriter {
         Ok(match self.encoder {
             Encoder::Parquet(mut writer) => {
                 // `into_inner` alone would hide the kind of a failure to flush.
-                writer.flush().map_err(from_parquet)?;
+                writer.flush()?;
                 writer.sync()?;
-                writer.into_inner().map_err(from_parquet)?
+                writer.into_inner()?
             }
             Encoder::File(writer) => writer.into_inner()?,
             Encoder::Stream(writer) => writer.into_inner()?,
@@ -106,16 +104,5 @@ fn plain_type(data_type: &DataType) -> DataType {
         List(item) | LargeList(item) | FixedSizeList(item, _) => List(plain_field(item)),
         Struct(members) => Struct(members.iter().map(plain_field).collect()),
         other => other.clone(),
-    }
-}
-
-/// Converts an error of the Parquet writer. A closed pipe, or a failure of our own, keeps its kind.
-pub fn from_parquet(source: ParquetError) -> Error {
-    match source {
-        ParquetError::External(cause) => match cause.downcast::<std::io::Error>() {
-            Ok(cause) => Error::from(*cause),
-            Err(cause) => Error::failed(cause),
-        },
-        other => Error::failed(other),
     }
 }

@@ -17,7 +17,6 @@ use std::io::{BufWriter, Write};
 use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef};
 pub use cells::{is_json, to_json};
-pub use columnar::from_parquet;
 pub(crate) use columnar::plain_field;
 pub use file::OutputFile;
 pub use folder::{Drafts, FolderCommit, FolderExport};

@@ -18,7 +18,6 @@ use delta_kernel::transaction::{BoundWriteContext, WriteState};
 use delta_kernel::{Engine, ExpressionEvaluator, KernelResult};
 use delta_kernel_default_engine::stats::FileStatsAccumulator;
 use ovate_common::{Error, Result};
-use ovate_formats::output::from_parquet;
 use ovate_storage::{Location, Storage};
 use parquet::arrow::ArrowWriter;
 use serde::{Deserialize, Serialize};
@@ -211,10 +210,7 @@ impl FileWriter {
             .write_dir()
             .join(&name)
             .map_err(Error::failed_from)?;
-        let (location, bytes) = (
-            self.engine.locate(&url)?,
-            writer.into_inner().map_err(from_parquet)?,
-        );
+        let (location, bytes) = (self.engine.locate(&url)?, writer.into_inner()?);
         let entry = LogEntry {
             path: file.context.resolve_file_path(&url).map_err(from_kernel)?,
             partition_values: file

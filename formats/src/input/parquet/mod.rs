@@ -29,7 +29,7 @@ use serde::{Deserialize, Serialize};
 use super::source::Source;
 use super::union::{Column, UUID_EXTENSION};
 use super::{Batches, Part, Piece, ReadRequest, Survey, Surveyor, decoding};
-use crate::output::{from_parquet, plain_field};
+use crate::output::plain_field;
 
 /// Some of a file's rows, counted from its first.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -101,7 +101,7 @@ impl ParquetPart {
             let metadata = as_requested(fetch_metadata(source, storage)?, request)?;
             let builder = ParquetPushDecoderBuilder::new_with_metadata(metadata);
             let builder = self.select(builder, request)?;
-            let mut decoder = decoding(|| builder.build())?.map_err(from_parquet)?;
+            let mut decoder = decoding(|| builder.build())??;
             let (source, storage) = (source.clone(), storage.clone());
             let next = move || fetch_batch(&mut decoder, &source, &storage).transpose();
             return Ok(Box::new(std::iter::from_fn(next)));
@@ -110,7 +110,7 @@ impl ParquetPart {
         let metadata = as_requested(read_metadata(&file)?, request)?;
         let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata);
         let builder = self.select(builder, request)?;
-        let mut reader = decoding(|| builder.build())?.map_err(from_parquet)?;
+        let mut reader = decoding(|| builder.build())??;
         let mut next =
             move || -> Result<Option<RecordBatch>> { Ok(decoding(|| reader.next())?.transpose()?) };
         Ok(Box::new(std::iter::from_fn(move || next().transpose())))
@@ -146,7 +146,7 @@ impl ParquetPart {
 fn read_metadata(file: &File) -> Result<ArrowReaderMetadata> {
     with_arrow_schema(read_parquet_footer(file.len(), |range| {
         let length = (range.end - range.start) as usize;
-        file.get_bytes(range.start, length).map_err(from_parquet)
+        file.get_bytes(range.start, length).map_err(Error::from)
     })?)
 }
 
@@ -163,10 +163,10 @@ fn fetch_batch(
     storage: &Storage,
 ) -> Result<Option<RecordBatch>> {
     loop {
-        match decoding(|| decoder.try_decode())?.map_err(from_parquet)? {
+        match decoding(|| decoder.try_decode())?? {
             DecodeResult::NeedsData(ranges) => {
                 let data = source.fetch(&ranges, storage)?;
-                decoder.push_ranges(ranges, data).map_err(from_parquet)?;
+                decoder.push_ranges(ranges, data)?;
             }
             DecodeResult::Data(batch) => return Ok(Some(batch)),
             DecodeResult::Finished => return Ok(None),
@@ -176,8 +176,7 @@ fn fetch_batch(
 
 fn with_arrow_schema(metadata: ParquetMetaData) -> Result<ArrowReaderMetadata> {
     let (metadata, options) = (Arc::new(metadata), ArrowReaderOptions::new());
-    let metadata =
-        decoding(|| ArrowReaderMetadata::try_new(metadata, options))?.map_err(from_parquet)?;
+    let metadata = decoding(|| ArrowReaderMetadata::try_new(metadata, options))??;
     match int96_as_microseconds(&metadata) {
         Some(fields) => decoded_as(&metadata, fields),
         None => Ok(metadata),
@@ -188,7 +187,7 @@ fn decoded_as(metadata: &ArrowReaderMetadata, fields: Fields) -> Result<ArrowRea
     let schema = Schema::new_with_metadata(fields, metadata.schema().metadata().clone());
     let options = ArrowReaderOptions::new().with_schema(Arc::new(schema));
     let footer = Arc::clone(metadata.metadata());
-    decoding(|| ArrowReaderMetadata::try_new(footer, options))?.map_err(from_parquet)
+    decoding(|| ArrowReaderMetadata::try_new(footer, options))?.map_err(Error::from)
 }
 
 /// The file's fields, with what only Parquet's own types say: JSON, enums and UUIDs.
