@@ -47,7 +47,9 @@ impl Connector for Datasources {
         }
         let found = match stored_segments(context, &location).await {
             Ok(found) => found,
-            Err(error) if error.kind() == ErrorKind::Transient => return Err(error),
+            Err(error) if usage == Usage::Read || error.kind() == ErrorKind::Transient => {
+                return Err(error);
+            }
             // The connector of files meets the same error, if it needs what was refused.
             Err(_) => return Ok(false),
         };

@@ -53,12 +53,16 @@ pub(crate) async fn resolve<'a>(
     name: &str,
     usage: Usage,
 ) -> Result<Source<'a>> {
-    let connectors = context.plugins.connectors.by_precedence();
+    let mut connectors = context.plugins.connectors.by_precedence();
     if !name.contains('/') && is_datasource(context, &connectors, name, usage).await? {
         return Ok(Source::Datasource(name.into()));
     }
     if let Some(&owner) = connectors.iter().find(|it| it.owns_by_name(name, usage)) {
         return Ok(Source::Place(owner, name.into()));
+    }
+    // `read` mostly names segments, so it asks a remote store for those before a table's log.
+    if usage == Usage::Read && context.location(name)?.as_path().is_none() {
+        connectors.sort_by_key(|it| it.precedence() != Precedence::Segments);
     }
     for connector in connectors {
         if connector.owns(context, name, usage).await? {
