@@ -38,8 +38,13 @@ pub(super) async fn labelled_schema(
             records: if is_whole { MOST_RECORDS } else { 0 },
             encodings: 0,
         };
+        let mut segments = table.scanned_segments();
+        // A result without rows, as from `LIMIT 0`, still says what its columns are.
+        if segments.is_empty() {
+            segments = table.all_segments();
+        }
         // The rows are right without labels, and a store that fails will fail the scan too.
-        let Ok(survey) = table.survey(context, table.scanned_segments(), depth).await else {
+        let Ok(survey) = table.survey(context, segments, depth).await else {
             continue;
         };
         let shapes = survey.opened_shapes();

@@ -121,6 +121,11 @@ impl SegmentTable {
         pushdown::intersection(&pushdown::union(visible.collect()), &outside)
     }
 
+    /// The segments that have rows in the table.
+    pub(crate) fn all_segments(&self) -> Vec<Chosen> {
+        self.datasource.work()
+    }
+
     /// The segments that have rows in the times that scans were planned for.
     pub(crate) fn scanned_segments(&self) -> Vec<Chosen> {
         let scanned = self.scanned.lock().unwrap_or_else(PoisonError::into_inner);

@@ -12,6 +12,8 @@ from .._streams import Reader
 from ._settings import Settings
 
 DRUID_TYPE = "druid.type"
+# The metadata that says what a column is in its datasource.
+_LABELS = (DRUID_TYPE, "druid.aggregator")
 # On a column that `reader.finalize` has changed: the field as it is stored.
 _STORED = "ovate.stored"
 
@@ -44,11 +46,11 @@ def arrow_schema(schema: StructType) -> pa.Schema:
 
 
 def labelled(rows: pa.Schema, schema: StructType) -> pa.Schema:
-    """The schema of Spark's `rows`, with the Druid types that `schema` remembers."""
-    types = (it.metadata.get(DRUID_TYPE) for it in schema.fields)
+    """The schema of Spark's `rows`, with the labels that `schema` remembers."""
+    metadata = (it.metadata for it in schema.fields)
     return pa.schema(
-        field.with_metadata({DRUID_TYPE: druid_type} if druid_type else {})
-        for field, druid_type in zip(rows, types, strict=True)
+        field.with_metadata({key: known[key] for key in _LABELS if known.get(key)})
+        for field, known in zip(rows, metadata, strict=True)
     )
 
 
@@ -59,6 +61,6 @@ def _read_nothing(settings: Settings, options: dict[str, object]) -> StructType:
 
 def _spark_field(field: "pa.Field[pa.DataType]") -> StructField:
     plain = getattr(field.type, "storage_type", field.type)
-    druid_type = (field.metadata or {}).get(DRUID_TYPE.encode())
-    metadata = {DRUID_TYPE: druid_type.decode()} if druid_type else {}
+    known = {key.decode(): it.decode() for key, it in (field.metadata or {}).items()}
+    metadata = {key: known[key] for key in _LABELS if known.get(key)}
     return StructField(field.name, from_arrow_type(plain), True, metadata)
