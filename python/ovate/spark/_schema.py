@@ -12,8 +12,9 @@ from .._streams import Reader
 from ._settings import Settings
 
 DRUID_TYPE = "druid.type"
+_AGGREGATOR = "druid.aggregator"
 # The metadata that says what a column is in its datasource.
-_LABELS = (DRUID_TYPE, "druid.aggregator")
+_LABELS = (DRUID_TYPE, _AGGREGATOR)
 # On a column that `reader.finalize` has changed: the field as it is stored.
 _STORED = "ovate.stored"
 
@@ -23,6 +24,10 @@ def find_schema(settings: Settings) -> StructType:
     stored = _read_nothing(settings, {"reader.finalize": False})
     given = _read_nothing(settings, {"reader.schema": stated(stored)})
     for field, as_stored in zip(given.fields, stored.fields, strict=True):
+        # A read with a stated schema opens no segment, so it knows no aggregators.
+        aggregator = as_stored.metadata.get(_AGGREGATOR)
+        if aggregator and field.dataType == as_stored.dataType:
+            field.metadata[_AGGREGATOR] = aggregator
         if field != as_stored:
             field.metadata[_STORED] = as_stored.json()
     return given
